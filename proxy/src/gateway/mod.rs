@@ -1,0 +1,235 @@
+//! The far side of the link: a streaming reverse proxy, and a forward proxy to listed hosts.
+
+mod allow;
+mod headers;
+mod tunnel;
+
+use std::error::Error;
+use std::sync::{Arc, LazyLock, PoisonError, RwLock};
+use std::time::Duration;
+
+use http::header::{HOST, HeaderValue, LOCATION};
+use http::{Method, Request, Response, StatusCode, Uri, Version};
+use http_body_util::BodyExt;
+use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::{TokioExecutor, TokioTimer};
+use rustls::{ClientConfig, RootCertStore};
+
+pub use allow::AllowRule;
+
+use crate::{Body, Handler, handler_fn, text_response};
+
+const MAX_ALLOW_RULES_FROM_REDIRECTS: usize = 1024;
+
+/// Reading the system's certificates is slow, so it is done once. With none, only HTTPS fails.
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds")]
+static TLS: LazyLock<ClientConfig> = LazyLock::new(|| {
+    let builder =
+        ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let builder =
+        builder.with_safe_default_protocol_versions().expect("ring supports the default versions");
+    let without_roots = builder.clone().with_root_certificates(RootCertStore::empty());
+    builder.with_native_roots().unwrap_or(without_roots).with_no_client_auth()
+});
+
+/// A setting that a gateway cannot use.
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum GatewayError {
+    /// The upstream is not a plain HTTP or HTTPS URL.
+    #[error(
+        "`{0}` is not an upstream URL; write it like http://127.0.0.1:8000 or https://cdn.example.com/videos"
+    )]
+    Upstream(String),
+    /// An allow rule does not name a host.
+    #[error("`{0}` is not a host; write it like cdn.example.com, *.example.com or 127.0.0.1:8000")]
+    AllowRule(String),
+}
+
+/// Passes requests on to other servers. By default it reaches none.
+#[derive(Debug)]
+pub struct Gateway {
+    /// With no final slash.
+    upstream: Option<String>,
+    allowed: RwLock<Vec<AllowRule>>,
+    allows_redirects: bool,
+    timeout: Duration,
+}
+
+impl Default for Gateway {
+    fn default() -> Self {
+        Self {
+            upstream: None,
+            allowed: RwLock::default(),
+            allows_redirects: false,
+            timeout: Duration::from_secs(30),
+        }
+    }
+}
+
+impl Gateway {
+    /// Sends requests for a bare path to that path under `url`, as a reverse proxy.
+    pub fn upstream(self, url: &str) -> Result<Self, GatewayError> {
+        let is_plain = |uri: &Uri| {
+            allow::destination(uri).is_some() && uri.scheme().is_some() && uri.query().is_none()
+        };
+        let uri =
+            url.parse().ok().filter(is_plain).ok_or_else(|| GatewayError::Upstream(url.into()))?;
+        Ok(Self { upstream: Some(uri.to_string().trim_end_matches('/').into()), ..self })
+    }
+
+    /// Lets absolute URLs and CONNECT reach these hosts, as a forward proxy.
+    pub fn allow(self, rules: Vec<AllowRule>) -> Self {
+        Self { allowed: RwLock::new(rules), ..self }
+    }
+
+    /// Also allows each host to which an allowed host redirects.
+    pub fn allow_redirects(self) -> Self {
+        Self { allows_redirects: true, ..self }
+    }
+
+    /// How long a server may take to answer before the client gets a 504.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// The gateway as a handler, with its own pool of upstream connections.
+    pub fn into_handler(self) -> Handler {
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        let connector = HttpsConnectorBuilder::new()
+            .with_tls_config(TLS.clone())
+            .https_or_http()
+            .enable_http1()
+            .wrap_connector(tcp);
+        let client =
+            Client::builder(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
+        let shared = Arc::new((self, client));
+        handler_fn(move |request| {
+            let shared = Arc::clone(&shared);
+            async move {
+                let answer = shared.0.answer(&shared.1, request).await;
+                answer.unwrap_or_else(|(status, cause)| {
+                    text_response(status, format!("testbed proxy: {cause}\n"))
+                })
+            }
+        })
+    }
+
+    async fn answer(
+        &self,
+        client: &Client<HttpsConnector<HttpConnector>, Body>,
+        mut request: Request<Body>,
+    ) -> Result<Response<Body>, Refusal> {
+        let is_reverse = request.uri().authority().is_none();
+        let target = if is_reverse {
+            self.reverse_target(request.uri())?
+        } else {
+            self.forward_target(request.uri())?
+        };
+        if request.method() == Method::CONNECT && !is_reverse {
+            return self.within_timeout(&target, tunnel::open(&target, request)).await;
+        }
+
+        headers::strip_hop_by_hop(request.headers_mut());
+        request.headers_mut().remove(HOST);
+        *request.uri_mut() = target.clone();
+        *request.version_mut() = Version::HTTP_11;
+        let mut response = self.within_timeout(&target, client.request(request)).await?;
+        headers::strip_hop_by_hop(response.headers_mut());
+        // An HTTP/1.0 upstream must not cost the client its keep-alive.
+        *response.version_mut() = Version::HTTP_11;
+        if let Some(location) = response.headers_mut().get_mut(LOCATION) {
+            if is_reverse {
+                self.keep_on_link(location);
+            } else if self.allows_redirects {
+                self.allow_location(&target, location);
+            }
+        }
+        Ok(response.map(|body| body.map_err(std::io::Error::other).boxed_unsync()))
+    }
+
+    fn reverse_target(&self, uri: &Uri) -> Result<Uri, Refusal> {
+        let unset = || {
+            (
+                StatusCode::FORBIDDEN,
+                "there is no upstream; ask for an absolute URL on an allowed host".into(),
+            )
+        };
+        let upstream = self.upstream.as_ref().ok_or_else(unset)?;
+        // Anything but a path could change the host when it is appended.
+        let path =
+            uri.path_and_query().map(|path| path.as_str()).filter(|path| path.starts_with('/'));
+        let target = path.and_then(|path| format!("{upstream}{path}").parse().ok());
+        target.ok_or_else(|| (StatusCode::BAD_REQUEST, format!("`{uri}` is not a path")))
+    }
+
+    fn forward_target(&self, uri: &Uri) -> Result<Uri, Refusal> {
+        let (host, port) = allow::destination(uri)
+            .ok_or_else(|| (StatusCode::BAD_REQUEST, format!("`{uri}` is not an HTTP address")))?;
+        let allowed = self.allowed.read().unwrap_or_else(PoisonError::into_inner);
+        if allowed.iter().any(|rule| rule.permits(host, port)) {
+            Ok(uri.clone())
+        } else {
+            Err((
+                StatusCode::FORBIDDEN,
+                format!("{host}:{port} is not allowed; add `--allow {host}:{port}`"),
+            ))
+        }
+    }
+
+    async fn within_timeout<T, E: Error + 'static>(
+        &self,
+        target: &Uri,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, Refusal> {
+        match tokio::time::timeout(self.timeout, work).await {
+            Ok(Ok(done)) => Ok(done),
+            Ok(Err(error)) => {
+                let chain =
+                    std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
+                let causes: Vec<String> = chain.map(ToString::to_string).collect();
+                Err((StatusCode::BAD_GATEWAY, format!("{target} failed: {}", causes.join(": "))))
+            }
+            Err(_) => Err((
+                StatusCode::GATEWAY_TIMEOUT,
+                format!("{target} did not answer within {:?}", self.timeout),
+            )),
+        }
+    }
+
+    /// Turns a redirect within the upstream into a path on the proxy, so that the client stays shaped.
+    fn keep_on_link(&self, location: &mut HeaderValue) {
+        let (Some(upstream), Ok(url)) = (&self.upstream, location.to_str()) else { return };
+        let base_path = upstream.splitn(4, '/').nth(3).map(|path| format!("/{path}"));
+        let path = url.strip_prefix(upstream.as_str()).or_else(|| url.strip_prefix(&base_path?));
+        if let Some(Ok(path)) = path.filter(|path| path.starts_with('/')).map(HeaderValue::from_str)
+        {
+            *location = path;
+        }
+    }
+
+    fn allow_location(&self, from: &Uri, location: &HeaderValue) {
+        let Ok(url) = location.to_str() else { return };
+        let scheme = if url.starts_with("//") {
+            format!("{}:", from.scheme_str().unwrap_or("http"))
+        } else {
+            String::new()
+        };
+        let Some(rule) =
+            format!("{scheme}{url}").parse().ok().as_ref().and_then(AllowRule::for_url)
+        else {
+            return;
+        };
+        let mut allowed = self.allowed.write().unwrap_or_else(PoisonError::into_inner);
+        if allowed.len() < MAX_ALLOW_RULES_FROM_REDIRECTS && !allowed.contains(&rule) {
+            allowed.push(rule);
+        }
+    }
+}
+
+/// The status and cause that the client gets in place of a response.
+type Refusal = (StatusCode, String);

@@ -1,0 +1,80 @@
+//! Releases a response's body at its share of the link.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http::{Method, Response};
+use http_body::{Body as _, Frame, SizeHint};
+
+use super::{Arrival, Next};
+use crate::Body;
+use crate::link::Transfer;
+
+pub(super) async fn apply(arrival: Arrival, next: Next) -> Response<Body> {
+    let wants_body = next.request.method() != Method::HEAD;
+    let response = next.run().await;
+    if !wants_body || response.body().is_end_stream() {
+        return response;
+    }
+    response.map(|inner| {
+        let transfer = Transfer::begin(arrival.link, arrival.due_s, inner.size_hint().exact());
+        Body::new(ThrottledBody { inner, transfer, held: Bytes::new(), failure: None })
+    })
+}
+
+/// Holds one upstream frame at most, so a slow link slows the upstream.
+struct ThrottledBody {
+    inner: Body,
+    transfer: Transfer,
+    held: Bytes,
+    failure: Option<io::Error>,
+}
+
+impl http_body::Body for ThrottledBody {
+    type Data = Bytes;
+    type Error = io::Error;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        let this = self.get_mut();
+        if let Some(error) = this.failure.take() {
+            return Poll::Ready(Some(Err(error)));
+        }
+        while this.held.is_empty() {
+            match Pin::new(&mut this.inner).poll_frame(cx) {
+                Poll::Ready(Some(Ok(frame))) => match frame.into_data() {
+                    Ok(data) => this.held = data,
+                    Err(trailers) => return Poll::Ready(Some(Ok(trailers))),
+                },
+                Poll::Ready(Some(Err(error))) => {
+                    // hyper drops what it has not yet written when a body fails, so let it write first.
+                    this.failure = Some(error);
+                    cx.waker().wake_by_ref();
+                    return Poll::Pending;
+                }
+                Poll::Ready(None) => return Poll::Ready(None),
+                Poll::Pending => {
+                    this.transfer.starve();
+                    return Poll::Pending;
+                }
+            }
+        }
+        let bytes = ready!(this.transfer.poll_release(cx, this.held.len()));
+        Poll::Ready(Some(Ok(Frame::data(this.held.split_to(bytes)))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.held.is_empty() && self.failure.is_none() && self.inner.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        let exact_bytes = self.inner.size_hint().exact();
+        exact_bytes.map_or_else(SizeHint::new, |bytes| {
+            SizeHint::with_exact(bytes + self.held.len() as u64)
+        })
+    }
+}

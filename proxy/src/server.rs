@@ -1,0 +1,89 @@
+//! Serves a handler over HTTP/1.1, with bounds on how many connections stay and for how long.
+
+use std::error::Error;
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::Request;
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use socket2::{SockRef, TcpKeepalive};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::task::JoinSet;
+use tower::ServiceExt;
+
+use crate::Handler;
+use crate::layers::ConnectionReset;
+
+/// What a server will hold.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Further clients wait in the listener's queue.
+    pub max_connections: usize,
+    /// A connection is closed once it has been idle, or unresponsive, for this long.
+    pub idle_timeout: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_connections: 4096, idle_timeout: Duration::from_secs(60) }
+    }
+}
+
+/// A connection's place under the cap. A tunnel keeps it after the HTTP exchange has ended.
+#[derive(Clone)]
+pub(crate) struct Seat {
+    _permit: Arc<OwnedSemaphorePermit>,
+    pub(crate) idle_timeout: Duration,
+}
+
+/// Serves until the future is dropped, which closes its HTTP connections.
+pub async fn serve(listener: TcpListener, handler: Handler, limits: Limits) {
+    let seats = Arc::new(Semaphore::new(limits.max_connections.min(Semaphore::MAX_PERMITS)));
+    let mut connections = JoinSet::new();
+    while let Ok(permit) = Arc::clone(&seats).acquire_owned().await {
+        match listener.accept().await {
+            Ok((stream, _)) => {
+                let seat = Seat { _permit: Arc::new(permit), idle_timeout: limits.idle_timeout };
+                connections.spawn(converse(stream, handler.clone(), seat));
+            }
+            // Out of file descriptors, most likely. The client stays queued until one is free.
+            Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
+        }
+        while connections.try_join_next().is_some() {}
+    }
+}
+
+async fn converse(stream: TcpStream, handler: Handler, seat: Seat) {
+    // These fail only on a socket that is already dead, which its first read reports.
+    let _ = stream.set_nodelay(true);
+    let _ =
+        SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(seat.idle_timeout));
+    #[cfg(target_os = "linux")]
+    let _ = SockRef::from(&stream).set_tcp_user_timeout(Some(seat.idle_timeout));
+
+    let idle_timeout = seat.idle_timeout;
+    let service = hyper::service::service_fn(move |mut request: Request<Incoming>| {
+        request.extensions_mut().insert(seat.clone());
+        handler.clone().oneshot(request.map(|body| body.map_err(io::Error::other).boxed_unsync()))
+    });
+    let mut connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(idle_timeout)
+        .serve_connection(TokioIo::new(stream), service)
+        .with_upgrades();
+    if let Err(error) = (&mut connection).await
+        && let Some(cause) =
+            error.source().and_then(|cause| cause.downcast_ref::<io::Error>()?.get_ref())
+        && cause.is::<ConnectionReset>()
+        && let Some(parts) = connection.into_parts()
+    {
+        // Closing with a zero linger sends a reset.
+        let _ = SockRef::from(parts.io.inner()).set_linger(Some(Duration::ZERO));
+    }
+}

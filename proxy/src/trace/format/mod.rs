@@ -1,0 +1,1 @@
+//! Trace files: one module per format, told apart by content.
