@@ -1,0 +1,233 @@
+//! An HTTP client that keeps connections alive and follows redirects, directly or through a proxy.
+
+use std::error::Error;
+use std::net::SocketAddr;
+use std::ops::RangeInclusive;
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+use bytes::Bytes;
+use http::header::{CONTENT_LENGTH, HOST, LOCATION, RANGE, USER_AGENT};
+use http::{HeaderMap, Method, StatusCode};
+use http_body_util::{BodyExt, Full};
+use hyper::body::Incoming;
+use hyper::client::conn::http1::{self, SendRequest};
+use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::client::legacy::{self, connect::HttpConnector};
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use rustls::{ClientConfig, RootCertStore};
+use tokio::net::TcpStream;
+use url::{Position, Url};
+
+const MAX_REDIRECTS: usize = 10;
+const MAX_QUOTED_BYTES: usize = 300;
+
+/// With no certificates on the system, only HTTPS fails.
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds")]
+static TLS: LazyLock<ClientConfig> = LazyLock::new(|| {
+    let builder =
+        ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let builder =
+        builder.with_safe_default_protocol_versions().expect("ring supports the default versions");
+    let without_roots = builder.clone().with_root_certificates(RootCertStore::empty());
+    builder.with_native_roots().unwrap_or(without_roots).with_no_client_auth()
+});
+
+/// A URL, or a part of what is there.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Resource {
+    /// Where it is.
+    pub url: Url,
+    /// Its first and last byte, if it is a part.
+    pub range: Option<RangeInclusive<u64>>,
+}
+
+impl From<Url> for Resource {
+    fn from(url: Url) -> Self {
+        Self { url, range: None }
+    }
+}
+
+/// Why a request failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum HttpError {
+    /// No connection, or a broken one. It holds the whole chain of causes.
+    #[error("{0}")]
+    Transport(String),
+    /// The server said no.
+    #[error("HTTP {status}{}{text}", if text.is_empty() { "" } else { ": " })]
+    Status {
+        /// The status.
+        status: StatusCode,
+        /// The start of a plain-text explanation, if it gave one.
+        text: String,
+    },
+    /// A part was asked for, and the server sent the whole.
+    #[error("the server ignores Range requests, which this stream needs")]
+    RangeIgnored,
+    /// A redirect leads nowhere, or round in a circle.
+    #[error("the redirects do not lead to an HTTP URL within {MAX_REDIRECTS} steps")]
+    Redirect,
+}
+
+fn transport(error: impl Error + 'static) -> HttpError {
+    let chain = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
+    HttpError::Transport(chain.map(ToString::to_string).collect::<Vec<_>>().join(": "))
+}
+
+/// Clones share their connections. It sets no time limit: callers choose their own.
+#[derive(Clone)]
+pub struct Client(Route);
+
+#[derive(Clone)]
+enum Route {
+    Direct(Arc<legacy::Client<HttpsConnector<HttpConnector>, Full<Bytes>>>),
+    Proxy { address: SocketAddr, kept: Arc<Mutex<Option<SendRequest<Full<Bytes>>>>> },
+}
+
+impl Client {
+    /// A client that connects to each URL's own host, over HTTP or HTTPS.
+    pub fn direct() -> Self {
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        let builder = HttpsConnectorBuilder::new().with_tls_config(TLS.clone()).https_or_http();
+        let connector = builder.enable_http1().wrap_connector(tcp);
+        Self(Route::Direct(Arc::new(
+            legacy::Client::builder(TokioExecutor::new()).build(connector),
+        )))
+    }
+
+    /// A client that hands every URL, HTTPS too, to the forward proxy at `address`, one at a time.
+    /// It connects now, so that the first request does not pay for it.
+    pub async fn through_proxy(address: SocketAddr) -> Result<Self, HttpError> {
+        let kept = Arc::new(Mutex::new(Some(connect(address).await?)));
+        Ok(Self(Route::Proxy { address, kept }))
+    }
+
+    /// Starts a download. Dropping the response cancels it.
+    pub async fn get(&self, resource: &Resource) -> Result<Response, HttpError> {
+        self.send(Method::GET, resource, HeaderMap::new(), Bytes::new()).await
+    }
+
+    /// Sends any request. A status other than success is an error.
+    pub async fn send(
+        &self,
+        method: Method,
+        resource: &Resource,
+        headers: HeaderMap,
+        body: Bytes,
+    ) -> Result<Response, HttpError> {
+        let mut url = resource.url.clone();
+        for _ in 0..=MAX_REDIRECTS {
+            let mut request = http::Request::builder()
+                .method(method.clone())
+                .uri(format!(
+                    "{}://{}",
+                    url.scheme(),
+                    &url[Position::BeforeHost..Position::AfterQuery]
+                ))
+                .header(HOST, &url[Position::BeforeHost..Position::AfterPort])
+                .header(USER_AGENT, concat!("testbed/", env!("CARGO_PKG_VERSION")));
+            if let Some(range) = &resource.range {
+                request = request.header(RANGE, format!("bytes={}-{}", range.start(), range.end()));
+            }
+            let mut request = request.body(Full::new(body.clone())).map_err(transport)?;
+            request.headers_mut().extend(headers.clone());
+
+            let inner = self.exchange(request).await?;
+            let status = inner.status();
+            if let Some(location) =
+                inner.headers().get(LOCATION).filter(|_| status.is_redirection())
+            {
+                let next = url.join(&String::from_utf8_lossy(location.as_bytes())).ok();
+                url = next
+                    .filter(|next| matches!(next.scheme(), "http" | "https"))
+                    .ok_or(HttpError::Redirect)?;
+                continue;
+            }
+            let response = Response { url, inner };
+            return match status {
+                _ if !status.is_success() => {
+                    Err(HttpError::Status { status, text: response.explanation().await })
+                }
+                StatusCode::OK if resource.range.is_some() => Err(HttpError::RangeIgnored),
+                _ => Ok(response),
+            };
+        }
+        Err(HttpError::Redirect)
+    }
+
+    async fn exchange(
+        &self,
+        request: http::Request<Full<Bytes>>,
+    ) -> Result<http::Response<Incoming>, HttpError> {
+        match &self.0 {
+            Route::Direct(client) => client.request(request).await.map_err(transport),
+            Route::Proxy { address, kept } => {
+                let mut previous = kept.lock().unwrap_or_else(PoisonError::into_inner).take();
+                // A cancelled download closes its connection, and then it never becomes ready.
+                if let Some(sender) = &mut previous
+                    && sender.ready().await.is_err()
+                {
+                    previous = None;
+                }
+                let mut sender = match previous {
+                    Some(sender) => sender,
+                    None => connect(*address).await?,
+                };
+                let response = sender.send_request(request).await.map_err(transport)?;
+                *kept.lock().unwrap_or_else(PoisonError::into_inner) = Some(sender);
+                Ok(response)
+            }
+        }
+    }
+}
+
+async fn connect(address: SocketAddr) -> Result<SendRequest<Full<Bytes>>, HttpError> {
+    let stream = TcpStream::connect(address).await.map_err(transport)?;
+    stream.set_nodelay(true).map_err(transport)?;
+    let (sender, connection) = http1::handshake(TokioIo::new(stream)).await.map_err(transport)?;
+    tokio::spawn(connection);
+    Ok(sender)
+}
+
+/// A successful response whose body is still to be read.
+pub struct Response {
+    url: Url,
+    inner: http::Response<Incoming>,
+}
+
+impl Response {
+    /// Where it came from, after redirects.
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    /// The body's length, if the server gave it.
+    pub fn size_bytes(&self) -> Option<u64> {
+        self.inner.headers().get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
+    }
+
+    /// The next piece of the body, or `None` at its end. Cancelling the call loses nothing.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>, HttpError> {
+        while let Some(frame) = self.inner.body_mut().frame().await {
+            if let Ok(data) = frame.map_err(transport)?.into_data() {
+                return Ok(Some(data));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn explanation(mut self) -> String {
+        let kind = self.inner.headers().get(http::header::CONTENT_TYPE);
+        let is_short_text = kind.is_some_and(|kind| kind.as_bytes().starts_with(b"text/plain"))
+            && self.size_bytes().is_some_and(|bytes| bytes <= 4 * MAX_QUOTED_BYTES as u64);
+        let mut text = Vec::new();
+        while is_short_text && let Ok(Some(data)) = self.chunk().await {
+            text.extend_from_slice(&data);
+        }
+        text.truncate(MAX_QUOTED_BYTES);
+        String::from_utf8_lossy(&text).trim().replace(char::is_control, " ")
+    }
+}

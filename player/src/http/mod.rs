@@ -1,0 +1,7 @@
+//! The live driver: playback over real sockets, on tokio and hyper.
+
+mod client;
+mod driver;
+
+pub use client::{Client, HttpError, Resource, Response};
+pub use driver::{Clock, play};

@@ -1,0 +1,1 @@
+//! Size tables: Sabre's movie JSON, which gives the size of every segment at every rung.
