@@ -1,0 +1,80 @@
+//! `testbed check`.
+
+use anyhow::Result;
+
+use super::Exit;
+use super::run_args::{ScenarioArgs, parse_speed};
+use crate::matrix::Matrix;
+use crate::output::{self, counted, span};
+use crate::results::Engine;
+use crate::{engine, run};
+
+const MAX_LISTED_CELLS: usize = 40;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  testbed check scenarios/profile7.yaml
+  testbed check scenarios/3g.yaml --speed 10")]
+pub(super) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Estimate the time at this speed [default: the scenario's speed]
+    #[arg(long, value_name = "N", value_parser = parse_speed)]
+    speed: Option<f64>,
+}
+
+pub(super) fn run(args: Args) -> Result<Exit> {
+    let matrix = args.scenario.load(args.speed)?;
+    run::check(&matrix, Engine::Live)?;
+    output::print(cell_table(&matrix))?;
+    if matrix.cell_count() > MAX_LISTED_CELLS {
+        output::print(format!("and {} more", matrix.cell_count() - MAX_LISTED_CELLS))?;
+    }
+    run::commands(&matrix)
+        .iter()
+        .try_for_each(|command| output::print(output::printable(command)))?;
+    output::print(format!("\n{}", estimate(&matrix)))?;
+    if let Err(reason) = run::check(&matrix, Engine::Sim) {
+        output::note(format!("It cannot be simulated: {reason:#}"));
+    }
+    Ok(Exit::Success)
+}
+
+fn cell_table(matrix: &Matrix) -> String {
+    let line = |number| {
+        let cell = matrix.cell(number);
+        vec![
+            cell.first_session.to_string(),
+            cell.title.label.clone(),
+            cell.network.label.clone(),
+            cell.network.format.into(),
+            cell.entry.label.clone(),
+            cell.max_buffer_s(0).to_string(),
+            cell.players.to_string(),
+            cell.repeat.to_string(),
+        ]
+    };
+    let lines: Vec<Vec<String>> =
+        (0..matrix.cell_count().min(MAX_LISTED_CELLS)).map(line).collect();
+    output::table(
+        &["session", "video", "network", "read as", "abr", "buffer s", "players", "repeat"],
+        &lines,
+    )
+}
+
+/// Assumes that nothing stalls, so it is the least that a live run can take.
+fn estimate(matrix: &Matrix) -> String {
+    let speed = matrix.scenario.speed;
+    let jobs = engine::default_live_jobs(matrix, speed).min(matrix.cell_count());
+    let lengths_s = (0..matrix.cell_count())
+        .map(|number| matrix.cell(number))
+        .map(|cell| cell.start_s(cell.players - 1) + cell.title.video.duration_s());
+    let mean_s = lengths_s.clone().sum::<f64>() / matrix.cell_count() as f64;
+    let total_s =
+        (matrix.cell_count().div_ceil(jobs) as f64 * mean_s).max(lengths_s.fold(0.0, f64::max));
+    let sessions = counted(matrix.session_count(), "session");
+    format!(
+        "{sessions}. Live at speed {speed}, {jobs} at a time, that takes {} plus any stalls.",
+        span(total_s / speed)
+    )
+}

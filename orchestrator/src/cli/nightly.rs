@@ -1,0 +1,12 @@
+//! `testbed nightly`.
+
+use anyhow::{Result, bail};
+
+use super::Exit;
+
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_args: Args) -> Result<Exit> {
+    bail!("this build has no `nightly` command")
+}

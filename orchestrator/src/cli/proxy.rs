@@ -1,0 +1,150 @@
+//! `testbed proxy`.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use testbed_proxy::faults::Faults;
+use testbed_proxy::{AllowRule, Gateway, Handler, Limits, Link, Pace};
+
+use super::Exit;
+use super::network_args::NetworkArgs;
+use super::run_args::parse_speed;
+use crate::input::video;
+use crate::metrics::{self, Board, MetricsServer};
+use crate::origin::filler;
+use crate::results::Row;
+use crate::scenario::FaultSpec;
+use crate::scenario::values::Seconds;
+use crate::{engine, interrupt, output, report};
+
+const UNSHAPED: &str = "unshaped";
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  testbed proxy --network dashif-7 --upstream http://127.0.0.1:8000
+  testbed proxy --network bus.log --allow '*.example.com' --metrics 127.0.0.1:9464
+  testbed proxy --network 4Mbps --rtt 80ms --video bbb --fault reset,probability=5%")]
+#[command(group = clap::ArgGroup::new("destination").required(true).multiple(true))]
+pub(super) struct Args {
+    /// A built-in network, a trace file, a constant rate such as 4Mbps, or `unshaped`
+    #[arg(long, value_name = "NET")]
+    network: String,
+    #[command(flatten)]
+    network_args: NetworkArgs,
+    /// Inject a fault: status, reset, stall, truncate or jitter, then any of a scenario's fault keys
+    #[arg(long, value_name = "KIND[,KEY=VALUE]...")]
+    fault: Vec<FaultSpec>,
+    /// Act as a reverse proxy for this server
+    #[arg(long, value_name = "URL", group = "destination")]
+    upstream: Option<String>,
+    /// Act as a forward proxy to this host, or to *.example.com; repeat it for more
+    #[arg(long, value_name = "HOST[:PORT]", group = "destination")]
+    allow: Vec<AllowRule>,
+    /// Serve filler segments of this video's sizes, with a manifest at /manifest.mpd
+    #[arg(long, group = "destination", conflicts_with_all = ["upstream", "allow"])]
+    video: Option<String>,
+    /// Where clients connect
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    listen: SocketAddr,
+    /// Serve the metrics and the live page at this address
+    #[arg(long, value_name = "ADDR")]
+    metrics: Option<SocketAddr>,
+    /// Replay the trace N times faster than real time
+    #[arg(long, value_name = "N", default_value = "1", value_parser = parse_speed)]
+    speed: f64,
+    /// Answer 504 when a server takes this long to answer
+    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = parse_timeout)]
+    timeout: Duration,
+    /// Close a connection that has been idle or unresponsive for this long
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = parse_timeout)]
+    idle_timeout: Duration,
+    /// Further clients wait until a connection closes
+    #[arg(long, value_name = "N", default_value = "4096")]
+    max_connections: std::num::NonZeroUsize,
+}
+
+fn parse_timeout(text: &str) -> Result<Duration> {
+    let Seconds(seconds) = text.parse().map_err(anyhow::Error::msg)?;
+    ensure!((0.001..=86_400.0).contains(&seconds), "give a time from 1ms to 24h");
+    Ok(Duration::from_secs_f64(seconds))
+}
+
+pub(super) fn run(args: Args) -> Result<Exit> {
+    let is_unshaped = args.network.eq_ignore_ascii_case(UNSHAPED);
+    ensure!(
+        !is_unshaped || args.fault.is_empty(),
+        "faults need a link; give a fast one, such as --network 10Gbps --rtt 0"
+    );
+    let network = (!is_unshaped)
+        .then(|| args.network_args.resolve(&args.network, &args.fault))
+        .transpose()?;
+    let mut handler = destination(&args)?;
+    let link = network.as_ref().map(|network| {
+        let link = Link::new(network.trace.clone(), Pace::new(args.speed));
+        handler = testbed_proxy::shape(
+            &link,
+            Faults::new(&network.faults, args.network_args.seed),
+            handler.clone(),
+        );
+        link
+    });
+    let label = network.as_ref().map_or(UNSHAPED, |network| &network.label);
+
+    let interrupt = interrupt::token()?;
+    tokio::runtime::Runtime::new()?.block_on(async {
+        let listener = metrics::listen(args.listen, "--listen")?;
+        let metrics_listener =
+            args.metrics.map(|address| metrics::listen(address, "--metrics")).transpose()?;
+        let reading =
+            network.as_ref().map_or_else(String::new, |network| format!(" ({})", network.format));
+        output::note(format!(
+            "Proxying over {label}{reading} at http://{}/",
+            listener.local_addr()?
+        ));
+        let board = Board::new("proxy", 0);
+        let _watch = board.watch(&Row { network: label.into(), ..Row::default() }, link);
+        let _metrics = metrics_listener.map(|listener| {
+            listener
+                .local_addr()
+                .inspect(|address| output::note(format!("Metrics are at http://{address}/metrics")))
+                .ok();
+            MetricsServer::start(
+                listener,
+                Arc::clone(&board),
+                report::live_page(Arc::clone(&board)),
+            )
+        });
+        interrupt.run_until_cancelled(testbed_proxy::serve(listener, handler, limits(&args))).await;
+        Ok(Exit::Interrupted)
+    })
+}
+
+fn destination(args: &Args) -> Result<Handler> {
+    if let Some(name) = &args.video {
+        return Ok(filler::handler(Arc::new(video::find(name, Path::new(""))?.video)));
+    }
+    let gateway = Gateway::default().allow(args.allow.clone()).timeout(args.timeout);
+    Ok(match &args.upstream {
+        Some(url) => gateway.upstream(url)?,
+        None => gateway,
+    }
+    .into_handler())
+}
+
+fn limits(args: &Args) -> Limits {
+    let open_files = engine::raise_open_file_limit();
+    // Each client may need an upstream connection too.
+    let fitting = (open_files.saturating_sub(32) / 2).max(1) as usize;
+    let mut limits = Limits::default();
+    limits.idle_timeout = args.idle_timeout;
+    limits.max_connections = args.max_connections.get().min(fitting);
+    if fitting < args.max_connections.get() {
+        output::warn(format!(
+            "the limit of {open_files} open files leaves room for {fitting} connections; raise it with `ulimit -Hn`"
+        ));
+    }
+    limits
+}

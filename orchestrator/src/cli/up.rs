@@ -1,0 +1,43 @@
+//! `testbed up`.
+
+use std::net::SocketAddr;
+
+use anyhow::Result;
+
+use super::run_args::{RunArgs, ScenarioArgs, parse_speed};
+use super::{Exit, verdict};
+use crate::run::{self, Mode};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  testbed up scenarios/profile7.yaml
+  testbed up scenarios/dashif.yaml --speed 10 --set abr=[bola-u,dynamic]")]
+pub(super) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    #[command(flatten)]
+    run: RunArgs,
+    /// Run N times faster than real time [default: the scenario's speed]
+    #[arg(long, value_name = "N", value_parser = parse_speed)]
+    speed: Option<f64>,
+    /// Where to serve the metrics and the live page
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9464")]
+    listen: SocketAddr,
+    /// Keep serving them after the run, until Ctrl-C
+    #[arg(long)]
+    hold: bool,
+}
+
+pub(super) fn run(args: Args) -> Result<Exit> {
+    let mut finished = run::execute(
+        args.scenario.load(args.speed)?,
+        &args.run.options(Mode::Live { listen: args.listen }),
+    )?;
+    let exit = verdict::conclude(&finished)?;
+    if args.hold {
+        finished.hold()?;
+    } else {
+        finished.await_last_scrapes();
+    }
+    Ok(exit)
+}

@@ -1,0 +1,1 @@
+//! Runs a matrix's shards as a Slurm job array.

@@ -1,0 +1,1 @@
+//! Compares two runs, session by session.

@@ -1,0 +1,59 @@
+//! How many live cells this machine can hold and still keep time.
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use crate::matrix::{Cell, Matrix};
+
+/// Measured costs of one player and its link, rounded up. docs/benchmarks.md gives the method.
+const CORE_S_PER_CHUNK: f64 = 25e-6;
+const CORE_S_PER_BYTE: f64 = 1e-9;
+const CHUNKS_PER_S: f64 = 50.0;
+const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
+/// Timers run late well before the cores are full.
+const CORE_SHARE: f64 = 0.5;
+
+/// Both ends of a connection, a replacement while one closes, and a plug-in's pipes or an upstream.
+const FILES_PER_PLAYER: u64 = 6;
+const SPARE_FILES: u64 = 64;
+
+/// Raises the limit on open files as far as is allowed, and returns it.
+pub(crate) fn raise_open_file_limit() -> u64 {
+    let limit = getrlimit(Resource::Nofile);
+    // macOS reports no hard limit, and refuses more than 10,240.
+    for wanted in [limit.maximum.unwrap_or(1 << 20), 10_240] {
+        let raised = Rlimit { current: Some(wanted), ..limit };
+        if limit.current.is_some_and(|current| current < wanted)
+            && setrlimit(Resource::Nofile, raised).is_ok()
+        {
+            return wanted;
+        }
+    }
+    limit.current.unwrap_or(u64::MAX)
+}
+
+/// How many of the matrix's largest cells fit in the limit on open files.
+pub(super) fn jobs_within_files(matrix: &Matrix, open_file_limit: u64) -> usize {
+    let players = cells(matrix).map(|cell| cell.players).max().unwrap_or(1) as u64;
+    (open_file_limit.saturating_sub(SPARE_FILES) / (1 + players * FILES_PER_PLAYER)) as usize
+}
+
+/// How many of the matrix's heaviest cells fit in the machine's cores.
+pub(crate) fn default_live_jobs(matrix: &Matrix, speed: f64) -> usize {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
+    let heaviest_cores = cells(matrix).map(|cell| cores_needed(&cell, speed)).fold(0.0, f64::max);
+    ((cores * CORE_SHARE / heaviest_cores) as usize).max(1)
+}
+
+/// One of each set of repeats.
+fn cells(matrix: &Matrix) -> impl Iterator<Item = Cell<'_>> {
+    (0..matrix.cell_count()).step_by(matrix.scenario.repeat).map(|number| matrix.cell(number))
+}
+
+fn cores_needed(cell: &Cell<'_>, speed: f64) -> f64 {
+    let video = &cell.title.video;
+    let players = cell.players as f64;
+    let carried_bps =
+        cell.network.trace.mean_bps().min(players * video.bitrates_bps()[video.top_rung()]);
+    players * (CHUNKS_PER_S * speed).min(MAX_CHUNKS_PER_REAL_S) * CORE_S_PER_CHUNK
+        + carried_bps / 8.0 * speed * CORE_S_PER_BYTE
+}

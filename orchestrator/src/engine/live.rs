@@ -1,0 +1,206 @@
+//! The live engine: each cell gets its own proxy on a loopback port, and its players stream through it.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures_util::future::join_all;
+use testbed_player::http::{self, Client};
+use testbed_player::{Outcome, Playback, Request};
+use testbed_proxy::{Clock, Handler, Limits, Link, Pace};
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+
+use super::score::{self, Played};
+use super::{Work, budget};
+use crate::matrix::{Cell, Matrix};
+use crate::metrics::{Board, Reading, Watch};
+use crate::results::SessionResult;
+use crate::{origin, output};
+
+/// Cells start this far apart, so that their first requests do not queue behind each other.
+const START_GAP: Duration = Duration::from_millis(1);
+
+/// What every cell of a run shares.
+struct Stage {
+    matrix: Arc<Matrix>,
+    /// By title.
+    origins: Vec<Handler>,
+    board: Arc<Board>,
+    pace: Pace,
+    log_requests: bool,
+}
+
+pub(crate) async fn run(work: Work<'_>, speed: f64, board: Arc<Board>) -> Result<()> {
+    let jobs = within_open_file_limit(&work);
+    let origins = work.matrix.scenario.titles.iter().map(origin::handler).collect();
+    let stage = Arc::new(Stage {
+        matrix: Arc::clone(work.matrix),
+        origins,
+        board,
+        pace: Pace::new(speed),
+        log_requests: work.log_requests,
+    });
+    let (mut waiting, mut running) = (work.cells.iter().copied().peekable(), JoinSet::new());
+    let mut starts = tokio::time::interval(START_GAP);
+    starts.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    let stopped = loop {
+        tokio::select! {
+            biased;
+            () = work.interrupt.cancelled() => break Ok(()),
+            Some(ended) = running.join_next() => {
+                let stored = ended.context("a cell crashed").and_then(|(number, results)| (work.store)(&work.matrix.cell(number), results));
+                if stored.is_err() || (running.is_empty() && waiting.peek().is_none()) {
+                    break stored;
+                }
+            }
+            _ = starts.tick(), if running.len() < jobs && (running.is_empty() || waiting.peek().is_some()) => {
+                let Some(number) = waiting.next() else { break Ok(()) };
+                let stage = Arc::clone(&stage);
+                running.spawn(async move { (number, stage.run_cell(&stage.matrix.cell(number)).await) });
+            }
+        }
+    };
+    // Waiting for the cancelled cells ends the processes that they started.
+    running.shutdown().await;
+    stopped
+}
+
+fn within_open_file_limit(work: &Work<'_>) -> usize {
+    let limit = budget::raise_open_file_limit();
+    let fitting = budget::jobs_within_files(work.matrix, limit);
+    if fitting < work.jobs.min(work.cells.len()) {
+        output::warn(format!(
+            "the limit of {limit} open files leaves room for {fitting} cells at once; raise it with `ulimit -Hn`"
+        ));
+    }
+    work.jobs.min(fitting).max(1)
+}
+
+impl Stage {
+    async fn run_cell(&self, cell: &Cell<'_>) -> Vec<SessionResult> {
+        let link = Link::new(cell.network.trace.clone(), self.pace);
+        let played = self.play_over(cell, &link).await.unwrap_or_else(|error| {
+            (0..cell.players)
+                .map(|player| score::refused(cell, player, format!("{error:#}")))
+                .collect()
+        });
+        let mut results = score::share_link(cell, played);
+        let lag_s = link.stats().lag_s;
+        results.iter_mut().for_each(|result| result.row.set_lag(lag_s));
+        results
+    }
+
+    async fn play_over(&self, cell: &Cell<'_>, link: &Link) -> Result<Vec<Played>> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
+            .await
+            .context("cannot open a port for the proxy")?;
+        let proxy = listener.local_addr()?;
+        let shaped =
+            testbed_proxy::shape(link, cell.faults(), self.origins[cell.title_index].clone());
+        let mut server = JoinSet::new();
+        server.spawn(testbed_proxy::serve(listener, shaped, Limits::default()));
+
+        // Plug-ins start and connections open before the clock does.
+        let mut entrants = Vec::new();
+        for player in 0..cell.players {
+            entrants.push(self.enter(cell, player, proxy).await);
+        }
+        let clock = Clock::start(self.pace);
+        let sessions = entrants.into_iter().enumerate().map(|(player, entrant)| async move {
+            let (playback, client) = match entrant {
+                Ok(entrant) => entrant,
+                Err(error) => return score::refused(cell, player, format!("{error:#}")),
+            };
+            let clock = SessionClock { clock, start_s: cell.start_s(player) };
+            clock.clock.sleep_until(clock.start_s).await;
+            let watch = self.board.watch(&score::blank_row(cell, player), Some(link.clone()));
+            let locate = |request| origin::locate(cell.title, request);
+            score::played(
+                cell,
+                player,
+                play_watched(playback, &client, clock, locate, &watch).await,
+            )
+        });
+        Ok(join_all(sessions).await)
+    }
+
+    async fn enter(
+        &self,
+        cell: &Cell<'_>,
+        player: usize,
+        proxy: SocketAddr,
+    ) -> Result<(Playback, Client)> {
+        let start = || cell.playback(player, self.log_requests);
+        let playback = if cell.contender(player).command().is_some() {
+            tokio::task::block_in_place(start)
+        } else {
+            start()
+        }?;
+        Ok((playback, Client::through_proxy(proxy).await.context("cannot connect to the proxy")?))
+    }
+}
+
+/// A cell's clock, as a player that starts late sees it.
+#[derive(Clone, Copy)]
+pub(crate) struct SessionClock {
+    pub(crate) clock: Clock,
+    pub(crate) start_s: f64,
+}
+
+impl http::Clock for SessionClock {
+    fn now_s(&self) -> f64 {
+        self.clock.now_s() - self.start_s
+    }
+
+    fn sleep_until(&self, at_s: f64) -> impl Future<Output = ()> + Send {
+        self.clock.sleep_until(self.start_s + at_s)
+    }
+}
+
+/// Plays a session, with `watch` able to read it at any moment.
+pub(crate) async fn play_watched(
+    playback: Playback,
+    client: &Client,
+    clock: SessionClock,
+    locate: impl Fn(Request) -> http::Resource,
+    watch: &Watch,
+) -> Outcome {
+    let snapshot = |playback: &Playback| {
+        (
+            playback.buffer().clone(),
+            playback.traffic(),
+            playback.video().bitrates_bps()[playback.rung()],
+        )
+    };
+    let latest = Arc::new(Mutex::new(snapshot(&playback)));
+    let shared = Arc::clone(&latest);
+    watch.read_with(move || {
+        let (buffer, traffic, bitrate_bps) =
+            shared.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let now_s = http::Clock::now_s(&clock);
+        let scores = buffer.scores(now_s);
+        Reading {
+            elapsed_s: now_s,
+            buffer_s: buffer.level_s(now_s),
+            bitrate_bps,
+            startup_s: scores.startup_s,
+            rebuffer_s: scores.rebuffer_s,
+            rebuffers: scores.rebuffer_count.into(),
+            switches: scores.switches.into(),
+            abandons: traffic.abandons.into(),
+        }
+    });
+    let mut timed_segments = 0;
+    let observe = |playback: &Playback| {
+        *latest.lock().unwrap_or_else(PoisonError::into_inner) = snapshot(playback);
+        if let Some(download) =
+            playback.last_download().filter(|_| playback.buffer().segments() > timed_segments)
+        {
+            timed_segments = playback.buffer().segments();
+            watch.time_download(download.elapsed_s);
+        }
+    };
+    http::play(playback, client, &clock, locate, observe).await
+}

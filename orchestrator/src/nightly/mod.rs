@@ -1,0 +1,1 @@
+//! A history of runs, each judged against the last good one and a baseline.

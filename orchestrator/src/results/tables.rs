@@ -1,0 +1,144 @@
+//! The CSV files of a run, safe to open in a spreadsheet.
+
+use std::borrow::Cow;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use rayon::prelude::*;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use testbed_proxy::Trace;
+
+use super::{RequestRow, Row, StoredRun, rounded};
+use crate::files;
+
+pub(super) const SESSIONS_CSV: &str = "sessions.csv";
+pub(super) const REQUESTS_FOLDER: &str = "segments";
+pub(super) const CAPACITY_FOLDER: &str = "networks";
+
+/// A trace with more steps than this is stored as this many equal averages.
+const MAX_CAPACITY_ROWS: usize = 4000;
+const ROWS_PER_TASK: usize = 512;
+const TASKS_PER_WRITE: usize = 32;
+
+/// A row of `networks/<number>.csv`, which holds one lap of a trace, for drawing.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct CapacityRow {
+    pub(crate) duration_s: f64,
+    pub(crate) bandwidth_kbps: f64,
+}
+
+impl StoredRun {
+    pub(crate) fn write_sessions_csv(&self) -> Result<()> {
+        files::replace_with(&self.dir.join(SESSIONS_CSV), |file| {
+            file.write_all(header()?.as_bytes())?;
+            for rows in self.rows.chunks(ROWS_PER_TASK * TASKS_PER_WRITE) {
+                let parts: Vec<_> =
+                    rows.par_chunks(ROWS_PER_TASK).map(csv_lines).collect::<Result<_>>()?;
+                parts.iter().try_for_each(|part| file.write_all(part))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// A session's requests, if they were logged.
+    pub(crate) fn requests(&self, session: usize) -> Result<Option<Vec<RequestRow>>> {
+        read_csv(&numbered(&self.dir, REQUESTS_FOLDER, session))
+    }
+
+    /// One lap of a network's capacity, if requests were logged.
+    pub(crate) fn capacity(&self, network: &str) -> Result<Option<Vec<CapacityRow>>> {
+        let networks = self.manifest.scenario["network"].as_array();
+        let number = networks
+            .and_then(|networks| networks.iter().position(|entry| entry["label"] == network));
+        number.map_or(Ok(None), |number| read_csv(&numbered(&self.dir, CAPACITY_FOLDER, number)))
+    }
+}
+
+fn header() -> Result<String> {
+    let row = serde_json::to_value(Row::default())?;
+    let columns: Vec<&str> =
+        row.as_object().into_iter().flatten().map(|(column, _)| column.as_str()).collect();
+    Ok(columns.join(",") + "\n")
+}
+
+fn csv_lines(rows: &[Row]) -> Result<Vec<u8>> {
+    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
+    for row in rows {
+        let mut row = Cow::Borrowed(row);
+        let optional = [&row.mix, &row.reason].into_iter().flatten();
+        if [&row.video, &row.network, &row.abr]
+            .into_iter()
+            .chain(optional)
+            .any(|text| is_formula(text))
+        {
+            let Row { video, network, abr, mix, reason, .. } = row.to_mut();
+            [video, network, abr].into_iter().chain(mix).chain(reason).for_each(defuse);
+        }
+        writer.serialize(&*row)?;
+    }
+    Ok(writer.into_inner()?)
+}
+
+fn is_formula(text: &str) -> bool {
+    text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@'])
+}
+
+/// A leading apostrophe makes a spreadsheet show text that it would otherwise run.
+fn defuse(text: &mut String) {
+    if is_formula(text) {
+        text.insert(0, '\'');
+    }
+}
+
+pub(super) fn write_requests(dir: &Path, session: usize, requests: &[RequestRow]) -> Result<()> {
+    if requests.is_empty() {
+        return Ok(());
+    }
+    let rows = requests.iter().cloned().map(|mut request| {
+        defuse(&mut request.reason);
+        request
+    });
+    write_csv(&numbered(dir, REQUESTS_FOLDER, session), rows)
+}
+
+/// Stores the scenario's `number`-th network for drawing.
+pub(crate) fn write_capacity(dir: &Path, number: usize, trace: &Trace) -> Result<()> {
+    let row = |duration_s: f64, bps: f64| CapacityRow {
+        duration_s: rounded(duration_s),
+        bandwidth_kbps: (bps.round()) / 1e3,
+    };
+    let path = numbered(dir, CAPACITY_FOLDER, number);
+    if trace.steps().len() <= MAX_CAPACITY_ROWS {
+        return write_csv(
+            &path,
+            trace.steps().map(|step| row(step.duration_s, step.bandwidth_bps)),
+        );
+    }
+    let span_s = trace.duration_s() / MAX_CAPACITY_ROWS as f64;
+    let carried_bits = |index: usize| trace.carried_bytes(index as f64 * span_s) * 8.0;
+    write_csv(
+        &path,
+        (0..MAX_CAPACITY_ROWS)
+            .map(|index| row(span_s, (carried_bits(index + 1) - carried_bits(index)) / span_s)),
+    )
+}
+
+fn numbered(dir: &Path, folder: &str, number: usize) -> PathBuf {
+    dir.join(folder).join(format!("{number}.csv"))
+}
+
+fn write_csv(path: &Path, mut rows: impl Iterator<Item = impl Serialize>) -> Result<()> {
+    files::create_folder(files::folder_of(path))?;
+    files::replace_with(path, |file: &mut dyn Write| {
+        let mut writer = csv::Writer::from_writer(file);
+        rows.try_for_each(|row| writer.serialize(row))?;
+        Ok(writer.flush()?)
+    })
+}
+
+fn read_csv<T: DeserializeOwned>(path: &Path) -> Result<Option<Vec<T>>> {
+    let read = || csv::Reader::from_path(path)?.deserialize().collect::<Result<_, _>>();
+    path.exists().then(read).transpose().with_context(|| format!("cannot read {}", path.display()))
+}

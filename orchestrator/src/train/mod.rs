@@ -1,0 +1,1 @@
+//! Trains Pensieve policies on the simulator.

@@ -1,0 +1,1 @@
+//! The rival algorithms and plug-ins.

@@ -1,0 +1,1 @@
+//! Browser players in the matrix.

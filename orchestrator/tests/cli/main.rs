@@ -1,0 +1,21 @@
+//! The `testbed` command, run as users run it. One binary holds every test, so there is one link step.
+
+#![allow(clippy::unwrap_used)]
+
+mod algorithms;
+mod browsers;
+mod cluster;
+mod compare;
+mod dashboards;
+mod fetch;
+mod live;
+mod nightly;
+mod optimal;
+mod pages;
+mod pensieve;
+mod players;
+mod proxy;
+mod runs;
+mod streams;
+mod support;
+mod traces;

@@ -1,0 +1,1 @@
+//! The offline bound and the paper's figures.

@@ -1,0 +1,1 @@
+//! The report, the live page and the trend page.

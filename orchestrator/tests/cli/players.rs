@@ -1,0 +1,1 @@
+//! Any player through the proxy: CMCD and commands.

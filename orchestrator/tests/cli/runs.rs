@@ -1,0 +1,1 @@
+//! Run folders: resuming, sharding and merging.

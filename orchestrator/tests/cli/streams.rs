@@ -1,0 +1,1 @@
+//! Real DASH and HLS streams.
