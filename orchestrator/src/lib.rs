@@ -27,6 +27,7 @@ mod report;
 mod results;
 mod run;
 mod scenario;
+mod statistics;
 mod train;
 
 pub use cli::main;

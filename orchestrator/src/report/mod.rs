@@ -1,5 +1,7 @@
 //! Pages that show results: a run's report, the live page, and the trend of a history.
 
+mod trend;
+
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -7,6 +9,8 @@ use testbed_proxy::{Handler, handler_fn, text_response};
 
 use crate::metrics::Board;
 use crate::results::StoredRun;
+
+pub(crate) use trend::{Night, Verdict, write_trend};
 
 /// Writes `report.html` in the run's folder.
 pub(crate) fn write(_run: &StoredRun) -> Result<()> {
