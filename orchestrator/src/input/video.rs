@@ -3,10 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use testbed_player::Video;
 use testbed_player::manifest::Stream;
+use testbed_player::video::size_table;
 use url::Url;
+
+use super::{datasets, text};
 
 /// A video, and where its bytes come from.
 #[derive(Clone)]
@@ -26,13 +29,21 @@ pub(crate) enum Source {
 }
 
 /// The playable video that `name` stands for. Call it outside any tokio runtime.
-pub(crate) fn find(name: &str, _base_dir: &Path) -> Result<Found> {
+pub(crate) fn find(name: &str, base_dir: &Path) -> Result<Found> {
+    let filler = |name: &str, video| Found { name: name.into(), video, source: Source::Filler };
     if name.eq_ignore_ascii_case("bbb") {
-        return Ok(Found {
-            name: "bbb".into(),
-            video: Video::synthetic_bbb(),
-            source: Source::Filler,
-        });
+        return Ok(filler("bbb", Video::synthetic_bbb()));
     }
-    bail!("no video is called `{name}`")
+    if let Some(files) = datasets::files(name) {
+        let files = files?;
+        let [path] = &files[..] else { bail!("`{name}` is a set of traces, not a video") };
+        return Ok(filler(name, read_table(path)?));
+    }
+    let path = base_dir.join(name);
+    Ok(filler(&path.file_name().unwrap_or_default().to_string_lossy(), read_table(&path)?))
+}
+
+fn read_table(path: &Path) -> Result<Video> {
+    size_table::parse(&text::read(path, 32 << 20)?)
+        .map_err(|error| anyhow!("{}:{}: {error}", path.display(), error.line))
 }
