@@ -1,6 +1,7 @@
 //! Finding and reading what a user names: text files, traces, videos and public data sets.
 
 pub(crate) mod datasets;
+mod listing;
 pub(crate) mod text;
 pub(crate) mod trace;
 pub(crate) mod video;
