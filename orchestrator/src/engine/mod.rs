@@ -3,6 +3,8 @@
 
 mod budget;
 pub(crate) mod live;
+#[cfg(test)]
+mod model_tests;
 pub(crate) mod score;
 pub(crate) mod sim;
 mod simulator;

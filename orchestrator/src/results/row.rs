@@ -87,7 +87,7 @@ impl Row {
     }
 
     pub(crate) fn set_lag(&mut self, lag_s: f64) {
-        self.lag_ms = Some(rounded(lag_s) * 1e3).map(rounded);
+        self.lag_ms = Some((lag_s * 1e6).round() / 1e3);
         self.overloaded = lag_s * 1e3 > OVERLOAD_LAG_MS;
     }
 

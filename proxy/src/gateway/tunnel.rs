@@ -14,7 +14,6 @@ use http::{Request, Response, Uri};
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::net::tcp::ReadHalf;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
@@ -32,30 +31,39 @@ const DOWN_BUFFER_BYTES: usize = 128 * 1024;
 /// Connects to `target`, and relays once the client has its answer.
 pub(super) async fn open(target: &Uri, mut request: Request<Body>) -> io::Result<Response<Body>> {
     let (host, port) = allow::destination(target).ok_or(io::ErrorKind::InvalidInput)?;
-    let mut server = TcpStream::connect((host.trim_matches(['[', ']']), port)).await?;
+    let server = TcpStream::connect((host.trim_matches(['[', ']']), port)).await?;
     server.set_nodelay(true)?;
     let link = request.extensions_mut().remove::<Arrival>().map(|arrival| arrival.link);
     let seat = request.extensions_mut().remove::<Seat>();
     tokio::spawn(async move {
         let Ok(client) = hyper::upgrade::on(request).await else { return };
-        let (from_client, to_client) = tokio::io::split(TokioIo::new(client));
-        let (from_server, to_server) = server.split();
-        let activity = Activity::default();
         let idle_timeout =
             seat.as_ref().map_or(Limits::default().idle_timeout, |seat| seat.idle_timeout);
-        let relay = async {
-            tokio::try_join!(
-                delay_up(from_client, to_server, link.as_ref(), &activity),
-                throttle_down(from_server, to_client, link.as_ref(), &activity),
-            )
-        };
-        // Either side hanging up is how tunnels end, so there is nobody to tell.
-        tokio::select! {
-            _ = relay => {}
-            () = activity.idle_for(idle_timeout) => {}
-        }
+        relay(TokioIo::new(client), server, link.as_ref(), idle_timeout).await;
     });
     Ok(Response::new(Body::default()))
+}
+
+async fn relay(
+    client: impl AsyncRead + AsyncWrite,
+    server: impl AsyncRead + AsyncWrite,
+    link: Option<&Link>,
+    idle_timeout: Duration,
+) {
+    let (from_client, to_client) = tokio::io::split(client);
+    let (from_server, to_server) = tokio::io::split(server);
+    let activity = Activity::default();
+    let both_ways = async {
+        tokio::try_join!(
+            delay_up(from_client, to_server, link, &activity),
+            throttle_down(from_server, to_client, link, &activity)
+        )
+    };
+    // Either side hanging up is how tunnels end, so there is nobody to tell.
+    tokio::select! {
+        _ = both_ways => {}
+        () = activity.idle_for(idle_timeout) => {}
+    }
 }
 
 /// When a tunnel last moved a byte. `None` while the link is holding some, as in an outage.
@@ -121,7 +129,7 @@ async fn delay_up(
 }
 
 async fn throttle_down(
-    mut server: ReadHalf<'_>,
+    mut server: impl AsyncRead + Unpin,
     mut client: impl AsyncWrite + Unpin,
     link: Option<&Link>,
     activity: &Activity,
@@ -129,13 +137,15 @@ async fn throttle_down(
     let mut buffer = vec![0; DOWN_BUFFER_BYTES];
     let mut transfer = None;
     loop {
-        let count = match server.try_read(&mut buffer) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+        let count = tokio::select! {
+            biased;
+            // Unconstrained, so that tokio's fairness budget is not mistaken for silence.
+            read = tokio::task::unconstrained(server.read(&mut buffer)) => read?,
+            () = std::future::ready(()) => {
                 // A quiet tunnel takes no share of the link, and saves none up.
                 transfer = None;
                 server.read(&mut buffer).await?
             }
-            read => read?,
         };
         if count == 0 {
             return client.shutdown().await;
@@ -154,5 +164,57 @@ async fn throttle_down(
             client.write_all(&unsent[..released]).await?;
             unsent = &unsent[released..];
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::DuplexStream;
+
+    use super::*;
+    use crate::trace::tests::trace_kbps;
+    use crate::{Pace, Trace};
+
+    const ANSWER_BYTES: usize = 500_000;
+
+    /// The client's end of a tunnel to a server that answers each byte with `ANSWER_BYTES`.
+    fn tunnel(trace: Trace) -> DuplexStream {
+        let (client, near_end) = tokio::io::duplex(1 << 20);
+        let (far_end, mut server) = tokio::io::duplex(1 << 20);
+        let link = Link::new(trace, Pace::new(1.0).on_tokio_timers());
+        tokio::spawn(async move {
+            relay(near_end, far_end, Some(&link), Duration::from_secs(60)).await
+        });
+        tokio::spawn(async move {
+            while server.read_u8().await.is_ok() {
+                server.write_all(&vec![0; ANSWER_BYTES]).await.unwrap();
+            }
+        });
+        client
+    }
+
+    async fn exchange_s(client: &mut DuplexStream) -> f64 {
+        let asked = Instant::now();
+        client.write_u8(1).await.unwrap();
+        client.read_exact(&mut vec![0; ANSWER_BYTES]).await.unwrap();
+        asked.elapsed().as_secs_f64()
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn each_exchange_costs_one_round_trip_and_its_bytes() {
+        let mut client = tunnel(Trace::constant(4e6, 0.08).unwrap());
+        for _ in 0..3 {
+            let elapsed_s = exchange_s(&mut client).await;
+            assert!((1.08..1.083).contains(&elapsed_s), "{elapsed_s}");
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_tunnel_outlasts_an_outage_but_not_its_own_silence() {
+        let mut client = tunnel(trace_kbps(&[(0.5, 4000.0), (200.0, 0.0), (100.0, 4000.0)]));
+        assert!((exchange_s(&mut client).await - 201.0).abs() < 0.003);
+        let quiet_since = Instant::now();
+        assert_eq!(client.read(&mut [0]).await.unwrap(), 0);
+        assert_eq!(quiet_since.elapsed().as_secs(), 60);
     }
 }

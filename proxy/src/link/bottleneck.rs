@@ -75,11 +75,13 @@ impl Bottleneck {
     pub fn join(&mut self, bytes: f64) -> Flow {
         let flow =
             Flow { start_share_bytes: self.share_bytes, end_share_bytes: self.share_bytes + bytes };
-        self.insert(flow);
+        if self.is_running(flow) {
+            self.end_shares_bytes.insert(self.position(flow), flow.end_share_bytes);
+        }
         flow
     }
 
-    /// Ends a flow now, and frees its share.
+    /// Ends a flow now, and frees its share. Call it at most once for a flow.
     #[inline]
     pub fn leave(&mut self, flow: Flow) {
         let index = self.position(flow);
@@ -117,26 +119,12 @@ impl Bottleneck {
         piece.time_to_carry_s(total_bytes).max(self.now_s)
     }
 
-    /// Changes how much a running flow is to receive in all.
-    pub(crate) fn resize(&mut self, flow: &mut Flow, bytes: f64) {
-        self.leave(*flow);
-        flow.end_share_bytes = flow.start_share_bytes + bytes;
-        self.insert(*flow);
-    }
-
     pub(crate) fn is_running(&self, flow: Flow) -> bool {
         flow.end_share_bytes > self.share_bytes
     }
 
     pub(crate) fn flow_count(&self) -> usize {
         self.end_shares_bytes.len()
-    }
-
-    #[inline]
-    fn insert(&mut self, flow: Flow) {
-        if self.is_running(flow) {
-            self.end_shares_bytes.insert(self.position(flow), flow.end_share_bytes);
-        }
     }
 
     #[inline]

@@ -2,15 +2,15 @@
 
 mod bottleneck;
 mod lag;
+mod sharing;
 mod transfer;
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::task::Waker;
 
 pub use bottleneck::{Bottleneck, Flow};
 use lag::LagHistogram;
+use sharing::Sharing;
 pub(crate) use transfer::Transfer;
 
 use crate::{Clock, Pace, Trace};
@@ -30,12 +30,9 @@ struct Shared {
 
 #[derive(Debug)]
 struct State {
-    bottleneck: Bottleneck,
+    sharing: Sharing,
     sent_bytes: u64,
     lag: LagHistogram,
-    next_transfer_id: u64,
-    /// Transfers asleep before their last chunk, which comes sooner if another transfer is dropped.
-    finishing: HashMap<u64, Waker>,
 }
 
 /// A link's present condition. Times are emulated.
@@ -58,11 +55,9 @@ impl Link {
     /// An idle link.
     pub fn new(trace: Trace, pace: Pace) -> Self {
         let state = State {
-            bottleneck: Bottleneck::new(trace.clone()),
+            sharing: Sharing::new(Bottleneck::new(trace.clone())),
             sent_bytes: 0,
             lag: LagHistogram::default(),
-            next_transfer_id: 0,
-            finishing: HashMap::new(),
         };
         Self(Arc::new(Shared {
             trace,
