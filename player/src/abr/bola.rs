@@ -1,17 +1,16 @@
 //! BOLA, from Spiteri, Urgaonkar and Sitaraman, "BOLA: Near-Optimal Bitrate Adaptation for Online
 //! Videos". Line numbers are those of the paper's main algorithm.
-//!
-//! The paper counts the buffer in segments. Here it is in seconds, so `v_s` is the paper's V times p.
 
 use std::borrow::Cow;
 
+use super::objective::Objective;
 use super::{
     Abr, AbrError, Algorithm, Decision, Factory, Kind, Param, Params, Progress, Review, Setting,
     State, copies_of,
 };
 use crate::Video;
 
-const GAMMA_P: Param = Param::numeric(
+pub(super) const GAMMA_P: Param = Param::numeric(
     "gamma_p",
     Kind::Number,
     5.0,
@@ -76,11 +75,10 @@ pub(super) enum Variant {
 #[derive(Clone, Debug)]
 pub(super) struct Bola {
     variant: Variant,
-    gamma_p: f64,
     /// V for the full buffer.
     full_v_s: f64,
-    /// V as of the last decision. It stays fixed during a download.
-    v_s: f64,
+    /// Its V is that of the last decision, and stays fixed during a download.
+    objective: Objective,
 }
 
 fn prepare(variant: Variant, params: &Params, setting: &Setting<'_>) -> Result<Factory, AbrError> {
@@ -109,36 +107,7 @@ impl Bola {
                 (gamma_p, params.optional_number(&V).map_or(fitting_v_s, |v| v * p))
             }
         };
-        Ok(Self { variant, gamma_p, full_v_s: v_s, v_s })
-    }
-
-    /// The buffer level at which a rung's score falls to zero.
-    #[inline]
-    fn level_s(&self, utility: f64) -> f64 {
-        self.v_s * (utility + self.gamma_p)
-    }
-
-    /// The buffer level above which `rung + 1` scores more than `rung`.
-    fn up_threshold_s(&self, video: &Video, rung: usize) -> f64 {
-        let (bps, utilities) = (video.bitrates_bps(), video.utilities());
-        (self.level_s(utilities[rung]) * bps[rung + 1]
-            - self.level_s(utilities[rung + 1]) * bps[rung])
-            / (bps[rung + 1] - bps[rung])
-    }
-
-    /// Line 6. Ties go to the lower rung. Scores are compared by cross-multiplying, to spare divisions.
-    #[inline]
-    fn best_rung(&self, video: &Video, buffer_s: f64) -> usize {
-        let (mut best, mut best_gain_s, mut best_bps) = (0, f64::NEG_INFINITY, 1.0);
-        for (rung, (&utility, &bps)) in
-            video.utilities().iter().zip(video.bitrates_bps()).enumerate()
-        {
-            let gain_s = self.level_s(utility) - buffer_s;
-            if gain_s * best_bps > best_gain_s * bps {
-                (best, best_gain_s, best_bps) = (rung, gain_s, bps);
-            }
-        }
-        best
+        Ok(Self { variant, full_v_s: v_s, objective: Objective { v_s, gamma_p } })
     }
 
     /// Lines 2-21. `previous` is the last rung, with the highest rung that the bandwidth sustains.
@@ -148,17 +117,17 @@ impl Bola {
         state: &State<'_>,
         previous: Option<(usize, usize)>,
     ) -> Decision {
-        let video = state.video;
+        let (video, objective) = (state.video, &mut self.objective);
         let top_utility = video.utilities()[video.top_rung()];
         if self.variant != Variant::Basic {
             let p = video.typical_segment_s();
             let from_an_end_s = state.playhead_s().min(video.duration_s() - state.playhead_s());
             let target_s = (from_an_end_s / 2.0).max(3.0 * p);
-            self.v_s = self.full_v_s.min((target_s - p) / (top_utility + self.gamma_p));
+            objective.v_s = self.full_v_s.min((target_s - p) / (top_utility + objective.gamma_p));
         }
 
-        let (mut rung, mut reason) = (self.best_rung(video, state.buffer_s), "buffer level");
-        let mut request_at_level_s = self.level_s(top_utility);
+        let (mut rung, mut reason) = (objective.best_rung(video, state.buffer_s), "buffer level");
+        let mut request_at_level_s = objective.level_s(top_utility);
         if let (Variant::O | Variant::U, Some((last, sustainable))) = (self.variant, previous)
             && rung > last.max(sustainable)
         {
@@ -167,7 +136,7 @@ impl Bola {
             } else if self.variant == Variant::O {
                 (rung, reason) = (sustainable, "capped at the bandwidth");
                 request_at_level_s =
-                    request_at_level_s.min(self.up_threshold_s(video, rung).max(0.0));
+                    request_at_level_s.min(objective.up_threshold_s(video, rung).max(0.0));
             } else if rung > sustainable + 1 {
                 (rung, reason) = (sustainable + 1, "capped one above the bandwidth");
             }
@@ -187,36 +156,12 @@ impl Abr for Bola {
         Ok(self.decide(state, previous))
     }
 
-    /// The paper's ShallAbandon. A lower rung wins once the buffer is below a level that only falls
-    /// as bytes arrive, and the buffer drains at one second a second. That says how long the answer holds.
     fn review(&mut self, state: &State<'_>, progress: &Progress) -> Result<Review, AbrError> {
         if self.variant == Variant::Basic {
             return Ok(Review::FINISH);
         }
-        let (bps, utilities) = (state.video.bitrates_bps(), state.video.utilities());
-        // Sizes are scaled by bitrate, so what remains can be measured in bit/s too.
-        let remaining_bps =
-            bps[progress.rung] * (1.0 - progress.received_bytes / progress.size_bytes);
-        let current_level_s = self.level_s(utilities[progress.rung]);
-        let mut danger_level_s = f64::NEG_INFINITY;
-        let mut best: Option<(usize, f64)> = None;
-        for rung in (0..progress.rung).take_while(|&rung| bps[rung] < remaining_bps) {
-            let level_s = self.level_s(utilities[rung]);
-            let wins_below_s =
-                level_s - (current_level_s - level_s) * bps[rung] / (remaining_bps - bps[rung]);
-            danger_level_s = danger_level_s.max(wins_below_s);
-            if state.buffer_s < wins_below_s {
-                let score = (level_s - state.buffer_s) / bps[rung];
-                if best.is_none_or(|(_, best_score)| score > best_score) {
-                    best = Some((rung, score));
-                }
-            }
-        }
-        Ok(match best {
-            Some((rung, _)) => Review::Abandon { rung },
-            None if danger_level_s <= 0.0 => Review::FINISH,
-            None => Review::Keep { for_s: state.buffer_s - danger_level_s },
-        })
+        let left = progress.share_left();
+        Ok(self.objective.review(state.video, progress.rung, left, state.buffer_s))
     }
 }
 
@@ -239,10 +184,10 @@ mod tests {
     use super::*;
     use crate::abr::Value;
 
-    fn basic(param: &Param, value: f64, video: &Video) -> Bola {
+    fn basic(param: &Param, value: f64, video: &Video) -> Objective {
         let mut params = Params::default();
         params.set(param, Value::Number(value)).unwrap();
-        Bola::new(Variant::Basic, &params, video, 25.0).unwrap()
+        Bola::new(Variant::Basic, &params, video, 25.0).unwrap().objective
     }
 
     #[test]

@@ -1,9 +1,24 @@
 //! Bitrate adaptation: one trait, one file per algorithm, and the list of them all.
 
+mod bba0;
+mod bba2;
 mod bola;
+mod bola_e;
 mod catalog;
+mod dynamic;
+mod elastic;
+mod estimate;
+#[cfg(test)]
+mod example;
+mod festive;
+mod guard;
+mod mpc;
+mod objective;
+mod oboe;
+mod panda;
 mod params;
 pub mod pensieve;
+mod throughput;
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -59,6 +74,11 @@ impl State<'_> {
     pub fn playhead_s(&self) -> f64 {
         self.video.segment_start_s(self.segment) - self.buffer_s
     }
+
+    /// The buffer just after the last download, before any wait for room.
+    fn buffer_before_wait_s(&self) -> f64 {
+        self.buffer_s + self.waited_s
+    }
 }
 
 /// A completed download of one segment.
@@ -103,6 +123,19 @@ pub struct Progress {
     pub elapsed_s: f64,
 }
 
+impl Progress {
+    /// The share of it that has yet to arrive.
+    #[inline]
+    fn share_left(&self) -> f64 {
+        1.0 - self.received_bytes / self.size_bytes
+    }
+
+    /// Its rate since the first byte.
+    fn rate_bps(&self) -> f64 {
+        self.received_bytes * 8.0 / (self.elapsed_s - self.latency_s).max(1e-6)
+    }
+}
+
 /// The answer to [`Abr::choose`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decision {
@@ -115,6 +148,10 @@ pub struct Decision {
 }
 
 impl Decision {
+    /// How most algorithms begin.
+    const FIRST: Self =
+        Self { rung: 0, pause_s: 0.0, reason: Cow::Borrowed("nothing measured yet") };
+
     /// Request `rung` at once.
     #[inline]
     pub fn now(rung: usize, reason: &'static str) -> Self {
