@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
+use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStderr, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -115,6 +115,11 @@ impl Running {
         panic!("no address was printed:\n{seen}");
     }
 
+    #[allow(dead_code, reason = "the benchmarks use it")]
+    pub(crate) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub(crate) fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
@@ -156,6 +161,11 @@ pub(crate) fn records(path: &Path) -> Vec<Record> {
 pub(crate) fn mean<'a>(records: impl IntoIterator<Item = &'a Record>, column: &str) -> f64 {
     let values: Vec<f64> = records.into_iter().map(|record| record.number(column)).collect();
     values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// A loopback address for a server that cannot say which port it took.
+pub(crate) fn free_address() -> String {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
 }
 
 /// Sends raw bytes, and returns all that comes back before the connection closes.

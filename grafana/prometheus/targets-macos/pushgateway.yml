@@ -1,0 +1,1 @@
+- targets: ["pushgateway-macos:9091"]
