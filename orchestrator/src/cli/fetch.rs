@@ -39,7 +39,8 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         output::note(format!("Fetching {} of {}", counted(wanted.len(), "file"), set.name));
         let interrupted = interrupt::token()?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let fetched = runtime.block_on(interrupted.run_until_cancelled(fetch(set, &wanted, source)));
+        let fetched =
+            runtime.block_on(interrupted.run_until_cancelled(fetch(set, &wanted, source)));
         // A name look-up cannot be cancelled, and is not worth waiting for.
         runtime.shutdown_background();
         if fetched.transpose()?.is_none() {

@@ -10,12 +10,23 @@ use glob::{MatchOptions, Pattern};
 /// The most files and folders that one name may stand for.
 const MAX_ENTRIES: usize = 100_000;
 
-const CLUTTER_STARTS: &[&str] = &[
-    ".", "~$", "__", "readme", "license", "licence", "copying", "notice", "citation", "icon\r",
-];
+const CLUTTER_STARTS: &[&str] =
+    &[".", "~$", "__", "readme", "license", "licence", "copying", "notice", "citation", "icon\r"];
 const CLUTTER_ENDS: &[&str] = &[
-    "~", "thumbs.db", "desktop.ini", ".md", ".pdf", ".html", ".png", ".jpg", ".svg", ".py", ".sh",
-    ".ipynb", ".yaml", ".yml",
+    "~",
+    "thumbs.db",
+    "desktop.ini",
+    ".md",
+    ".pdf",
+    ".html",
+    ".png",
+    ".jpg",
+    ".svg",
+    ".py",
+    ".sh",
+    ".ipynb",
+    ".yaml",
+    ".yml",
 ];
 
 /// The files in `folder` and its subfolders, sorted by path.

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rayon::prelude::*;
+use testbed_proxy::Trace;
 use testbed_proxy::trace::{
     DASHIF_PROFILE_COUNT, DEFAULT_RTT_S, dashif_profile, format, synthetic_3g,
 };
 use testbed_proxy::units::{self, UnitError};
-use testbed_proxy::Trace;
 
 use super::{datasets, listing, nearest, text};
 use crate::files::folder_of;

@@ -1,0 +1,72 @@
+//! How closely the live engine follows the simulator, and itself.
+
+use std::collections::BTreeSet;
+
+use crate::Args;
+use crate::measure::{self, median, percent_change};
+use crate::support::{Record, Sandbox, mean};
+
+fn sessions(sandbox: &Sandbox, scenario: &str, arguments: &str) -> Vec<Record> {
+    measure::run(sandbox, scenario, arguments);
+    sandbox.sessions("run")
+}
+
+/// Prints a line for each value of the column `by`.
+fn compare(sandbox: &Sandbox, scenario: &str, speeds: &[u32], by: &str) {
+    let simulated = sessions(sandbox, scenario, "sim");
+    println!(
+        "speed {by:>8}   utility: sim   live  change   kbit/s: sim   live  change   lag ms: median  worst"
+    );
+    for speed in speeds {
+        let live = sessions(sandbox, scenario, &format!("up --speed {speed}"));
+        for value in simulated.iter().map(|row| row.text(by)).collect::<BTreeSet<_>>() {
+            let [simulated, live] = [&simulated, &live]
+                .map(|rows| rows.iter().filter(|row| row.text(by) == value).collect::<Vec<_>>());
+            let figures = |column: &str, decimals: usize| {
+                let [from, to] = [&simulated, &live].map(|rows| mean(rows.iter().copied(), column));
+                format!("{from:14.decimals$} {to:6.decimals$} {:+6.2}%", percent_change(from, to))
+            };
+            let lags_ms: Vec<f64> = live.iter().map(|row| row.number("lag_ms")).collect();
+            let lag =
+                format!("{:15.1} {:6.1}", median(&lags_ms), measure::percentile(&lags_ms, 1.0));
+            println!(
+                "{speed:>5} {value:>8} {}{} {lag}",
+                figures("utility", 3),
+                figures("bitrate_kbps", 0)
+            );
+        }
+    }
+}
+
+pub(crate) fn profiles(args: &Args) {
+    compare(&Sandbox::new(), "network: dashif\nabr: [bola-u, bola-o]", &args.speeds, "abr");
+}
+
+pub(crate) fn real_3g(args: &Args) {
+    let Some(sandbox) = args.sandbox_with_data() else { return };
+    compare(&sandbox, "network: hsdpa\nvideo: bbb-measured\nduration: 5m", &[10], "abr");
+}
+
+pub(crate) fn competition(_: &Args) {
+    compare(&Sandbox::new(), "network: dashif\nplayers: 3", &[10], "player");
+}
+
+/// Each live run of one scenario is compared with the one before.
+pub(crate) fn false_alarms(_: &Args) {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.yaml", "network: dashif\nabr: [bola-u, bola-o]\nduration: 180s\nspeed: 20");
+    let is_alarm = |night: usize| {
+        sandbox.run(&format!("up s.yaml --out {night} --listen 127.0.0.1:0"), 0);
+        night > 0
+            && !sandbox
+                .command(&format!("compare {} {night}", night - 1))
+                .output()
+                .unwrap()
+                .status
+                .success()
+    };
+    println!(
+        "{} false alarms in 20 comparisons",
+        (0..=20).filter(|&night| is_alarm(night)).count()
+    );
+}

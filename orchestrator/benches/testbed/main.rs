@@ -1,0 +1,91 @@
+//! The benchmarks. They drive the release binary as a user would, and send traffic only to loopback.
+//!
+//! `cargo bench -- [NAME]... [--data DIR] [--sabre DIR]`; docs/benchmarks.md describes each.
+
+#![allow(clippy::unwrap_used)]
+
+mod agreement;
+mod inputs;
+mod load;
+mod measure;
+mod shaping;
+mod simulation;
+#[allow(dead_code, reason = "the tests use more of it")]
+#[path = "../../tests/cli/support.rs"]
+mod support;
+
+use std::path::PathBuf;
+
+use clap::Parser;
+use clap::builder::PossibleValuesParser;
+
+type Benchmark = fn(&Args);
+
+const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("shaping", shaping::accuracy),
+    ("unshaped", shaping::unshaped),
+    ("sabre", simulation::against_sabre),
+    ("scaling", simulation::scaling),
+    ("algorithms", simulation::algorithms),
+    ("inputs", inputs::large_and_over_limit),
+    ("agreement", agreement::profiles),
+    ("agreement-3g", agreement::real_3g),
+    ("competition", agreement::competition),
+    ("false-alarms", agreement::false_alarms),
+    ("players", load::players),
+    ("overload", load::overload),
+    ("soak", load::soak),
+];
+
+#[derive(Parser)]
+struct Args {
+    /// Which to run [default: all]
+    #[arg(value_parser = PossibleValuesParser::new(BENCHMARKS.iter().map(|(name, _)| name)))]
+    names: Vec<String>,
+    /// A folder with hsdpa/ and videos/, as `testbed fetch --from` takes
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// A checkout of UMass-LIDS/sabre
+    #[arg(long, value_name = "DIR")]
+    sabre: Option<PathBuf>,
+    /// For `agreement`
+    #[arg(long, value_delimiter = ',', default_value = "10,30,60,100")]
+    speeds: Vec<u32>,
+    /// For `players`
+    #[arg(long, value_delimiter = ',', default_value = "1000,2000,3000")]
+    players: Vec<u32>,
+    /// cargo passes this
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+impl Args {
+    /// A sandbox whose cache holds the paper's traces and video, if `--data` was given.
+    fn sandbox_with_data(&self) -> Option<support::Sandbox> {
+        let Some(data) = &self.data else {
+            println!("skipped: it needs --data");
+            return None;
+        };
+        let sandbox = support::Sandbox::new();
+        for set in ["hsdpa", "bbb-measured"] {
+            sandbox.run(
+                &format!(
+                    "fetch {set} --from {}",
+                    shlex::try_quote(&data.to_string_lossy()).unwrap()
+                ),
+                0,
+            );
+        }
+        Some(sandbox)
+    }
+}
+
+fn main() {
+    let args = Args::parse();
+    for (name, benchmark) in BENCHMARKS {
+        if args.bench && (args.names.is_empty() || args.names.iter().any(|wanted| wanted == name)) {
+            println!("\n== {name}");
+            benchmark(&args);
+        }
+    }
+}
