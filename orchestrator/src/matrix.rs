@@ -13,7 +13,7 @@ use testbed_player::{Playback, Settings};
 use testbed_proxy::faults::Faults;
 
 use crate::engine::SimulatorLab;
-use crate::scenario::{Contender, Entry, Mistake, Network, Scenario, Title, Under};
+use crate::scenario::{Contender, Entry, Mistake, Network, Player, Scenario, Title, Under};
 
 const MAX_SESSIONS: usize = 2_000_000;
 
@@ -22,7 +22,8 @@ pub(crate) struct Matrix {
     lineups: Vec<Lineup>,
     /// How many sessions one video has on one network.
     sessions_per_block: usize,
-    /// By title, then lineup, then contender. `None` where the ladder leaves nothing to choose.
+    /// By title, then lineup, then contender. `None` where the ladder leaves nothing to choose,
+    /// and for players that are not ours.
     factories: Vec<Vec<Vec<Option<Factory>>>>,
 }
 
@@ -130,6 +131,7 @@ fn prepare(
         check_buffer(title, max_buffer_s).under("max_buffer").map_err(|mistake| {
             if contender.max_buffer_s.is_some() { in_entry(mistake) } else { mistake }
         })?;
+        let Player::Ours { algorithm, params } = &contender.player else { return Ok(None) };
         if title.video.top_rung() == 0 {
             return Ok(None);
         }
@@ -139,7 +141,7 @@ fn prepare(
             base_dir: scenario.base_dir(),
             lab: &SimulatorLab,
         };
-        let prepared = (contender.algorithm.prepare)(&contender.params, &setting);
+        let prepared = (algorithm.prepare)(params, &setting);
         prepared.map(Some).map_err(|error| {
             in_entry(Mistake::new(format!("{} on {}: {error}", contender.label, title.label)))
         })

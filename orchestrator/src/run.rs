@@ -17,7 +17,7 @@ use crate::results::{
     self, Engine, FORMAT_VERSION, RunManifest, RunWriter, SessionResult, StoredRun,
 };
 use crate::scenario::{Mistake, Under};
-use crate::{interrupt, report};
+use crate::{clients, interrupt, report};
 
 /// A simulated matrix larger than this logs requests only when asked to.
 const MAX_LOGGED_SIM_SESSIONS: usize = 200;
@@ -67,6 +67,7 @@ impl Mode {
 /// Refuses a matrix that this engine cannot run, naming the line.
 pub(crate) fn check(matrix: &Matrix, engine: Engine) -> Result<()> {
     let scenario = &matrix.scenario;
+    clients::check(scenario, engine).map_err(|mistake| scenario.document.blame(mistake))?;
     let check_title = |index: usize, title: &crate::scenario::Title| {
         if (engine == Engine::Sim || scenario.optimal) && !title.video.has_sizes() {
             let mend = "make a size table with `testbed video show VIDEO --measure --export sizes.json`, and use that";

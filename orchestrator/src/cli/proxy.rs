@@ -1,7 +1,7 @@
 //! `testbed proxy`.
 
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use testbed_proxy::{AllowRule, Gateway, Handler, Limits, Link, Pace};
 use super::Exit;
 use super::network_args::NetworkArgs;
 use super::run_args::parse_speed;
+use crate::cmcd::{self, Audience, Cors, Ledger};
 use crate::input::video;
 use crate::metrics::{self, Board, MetricsServer};
 use crate::origin::filler;
@@ -21,12 +22,16 @@ use crate::scenario::values::Seconds;
 use crate::{engine, interrupt, output, report};
 
 const UNSHAPED: &str = "unshaped";
+const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   testbed proxy --network dashif-7 --upstream http://127.0.0.1:8000
   testbed proxy --network bus.log --allow '*.example.com' --metrics 127.0.0.1:9464
-  testbed proxy --network 4Mbps --rtt 80ms --video bbb --fault reset,probability=5%")]
+  testbed proxy --network 4Mbps --rtt 80ms --video bbb --fault reset,probability=5%
+  testbed proxy --network dashif-7 --upstream http://127.0.0.1:8000 --out my-player
+
+A player that sends CMCD is scored, and the table is printed at Ctrl-C.")]
 #[command(group = clap::ArgGroup::new("destination").required(true).multiple(true))]
 pub(super) struct Args {
     /// A built-in network, a trace file, a constant rate such as 4Mbps, or `unshaped`
@@ -52,6 +57,15 @@ pub(super) struct Args {
     /// Serve the metrics and the live page at this address
     #[arg(long, value_name = "ADDR")]
     metrics: Option<SocketAddr>,
+    /// Store the sessions that CMCD describes as a run in this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// End a CMCD session once it has been silent for this long
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = parse_timeout)]
+    session_timeout: Duration,
+    /// Which web pages may read what the proxy reaches: any, off, or one such as http://localhost:3000
+    #[arg(long, value_name = "ORIGIN", default_value = "any")]
+    cors: Cors,
     /// Replay the trace N times faster than real time
     #[arg(long, value_name = "N", default_value = "1", value_parser = parse_speed)]
     speed: f64,
@@ -98,6 +112,8 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         let listener = metrics::listen(args.listen, "--listen")?;
         let metrics_listener =
             args.metrics.map(|address| metrics::listen(address, "--metrics")).transpose()?;
+        let mut ledger =
+            Ledger::new(args.out.as_deref(), network.as_ref(), args.speed, args.network_args.seed)?;
         let reading =
             network.as_ref().map_or_else(String::new, |network| format!(" ({})", network.format));
         output::note(format!(
@@ -105,6 +121,12 @@ pub(super) fn run(args: Args) -> Result<Exit> {
             listener.local_addr()?
         ));
         let board = Board::new("proxy", 0);
+        let audience = Arc::new(Audience::new(label, link.clone(), Arc::clone(&board)));
+        let sessions = Arc::clone(&audience);
+        let handler = args
+            .cors
+            .clone()
+            .layer(cmcd::layer(move |record| sessions.session_of(record), handler));
         let _watch = board.watch(&Row { network: label.into(), ..Row::default() }, link);
         let _metrics = metrics_listener.map(|listener| {
             listener
@@ -117,7 +139,13 @@ pub(super) fn run(args: Args) -> Result<Exit> {
                 report::live_page(Arc::clone(&board)),
             )
         });
-        interrupt.run_until_cancelled(testbed_proxy::serve(listener, handler, limits(&args))).await;
+        let server = tokio::spawn(testbed_proxy::serve(listener, handler, limits(&args)));
+        while interrupt.run_until_cancelled(tokio::time::sleep(SWEEP_INTERVAL)).await.is_some() {
+            ledger.add(audience.end_idle(args.session_timeout.as_secs_f64()))?;
+        }
+        ledger.add(audience.end_idle(0.0))?;
+        server.abort();
+        ledger.close()?;
         Ok(Exit::Interrupted)
     })
 }

@@ -9,6 +9,8 @@ const CORE_S_PER_CHUNK: f64 = 25e-6;
 const CORE_S_PER_BYTE: f64 = 1e-9;
 const CHUNKS_PER_S: f64 = 50.0;
 const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
+/// A headless Chromium that decodes small pictures. Larger ones need a lower `--jobs`.
+const CORES_PER_REAL_PLAYER: f64 = 0.5;
 /// Timers run late well before the cores are full.
 const CORE_SHARE: f64 = 0.5;
 
@@ -54,6 +56,8 @@ fn cores_needed(cell: &Cell<'_>, speed: f64) -> f64 {
     let players = cell.players as f64;
     let carried_bps =
         cell.network.trace.mean_bps().min(players * video.bitrates_bps()[video.top_rung()]);
+    let real_players = (0..cell.players).filter_map(|player| cell.contender(player).client());
     players * (CHUNKS_PER_S * speed).min(MAX_CHUNKS_PER_REAL_S) * CORE_S_PER_CHUNK
         + carried_bps / 8.0 * speed * CORE_S_PER_BYTE
+        + real_players.count() as f64 * CORES_PER_REAL_PLAYER
 }

@@ -14,6 +14,7 @@ use tokio::task::JoinSet;
 
 use super::score::{self, Played};
 use super::{Work, budget};
+use crate::clients::Guest;
 use crate::matrix::{Cell, Matrix};
 use crate::metrics::{Board, Reading, Watch};
 use crate::results::SessionResult;
@@ -30,6 +31,12 @@ struct Stage {
     board: Arc<Board>,
     pace: Pace,
     log_requests: bool,
+}
+
+/// A player that is ready to begin.
+enum Entrant {
+    Ours(Box<Playback>, Client),
+    Other(Box<Guest>),
 }
 
 pub(crate) async fn run(work: Work<'_>, speed: f64, board: Arc<Board>) -> Result<()> {
@@ -87,6 +94,9 @@ impl Stage {
                 .collect()
         });
         let mut results = score::share_link(cell, played);
+        if !self.log_requests {
+            results.iter_mut().for_each(|result| result.requests.clear());
+        }
         let lag_s = link.stats().lag_s;
         results.iter_mut().for_each(|result| result.row.set_lag(lag_s));
         results
@@ -102,20 +112,24 @@ impl Stage {
         let mut server = JoinSet::new();
         server.spawn(testbed_proxy::serve(listener, shaped, Limits::default()));
 
-        // Plug-ins start and connections open before the clock does.
+        // Plug-ins and browsers start, and connections open, before the clock does.
         let mut entrants = Vec::new();
         for player in 0..cell.players {
-            entrants.push(self.enter(cell, player, proxy).await);
+            entrants.push(self.enter(cell, player, link, proxy).await);
         }
         let clock = Clock::start(self.pace);
         let sessions = entrants.into_iter().enumerate().map(|(player, entrant)| async move {
-            let (playback, client) = match entrant {
+            let entrant = match entrant {
                 Ok(entrant) => entrant,
                 Err(error) => return score::refused(cell, player, format!("{error:#}")),
             };
             let clock = SessionClock { clock, start_s: cell.start_s(player) };
             clock.clock.sleep_until(clock.start_s).await;
             let watch = self.board.watch(&score::blank_row(cell, player), Some(link.clone()));
+            let (playback, client) = match entrant {
+                Entrant::Ours(playback, client) => (*playback, client),
+                Entrant::Other(guest) => return Box::pin(guest.play(cell, player, watch)).await,
+            };
             let locate = |request| origin::locate(cell.title, request);
             score::played(
                 cell,
@@ -130,15 +144,21 @@ impl Stage {
         &self,
         cell: &Cell<'_>,
         player: usize,
+        link: &Link,
         proxy: SocketAddr,
-    ) -> Result<(Playback, Client)> {
+    ) -> Result<Entrant> {
+        if let Some(client) = cell.contender(player).client() {
+            let guest = Box::pin(Guest::enter(client, cell, player, link)).await?;
+            return Ok(Entrant::Other(Box::new(guest)));
+        }
         let start = || cell.playback(player, self.log_requests);
         let playback = if cell.contender(player).command().is_some() {
             tokio::task::block_in_place(start)
         } else {
             start()
         }?;
-        Ok((playback, Client::through_proxy(proxy).await.context("cannot connect to the proxy")?))
+        let client = Client::through_proxy(proxy).await.context("cannot connect to the proxy")?;
+        Ok(Entrant::Ours(Box::new(playback), client))
     }
 }
 

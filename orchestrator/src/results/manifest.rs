@@ -67,7 +67,7 @@ impl RunManifest {
         serde_json::from_value(tree).with_context(damaged)
     }
 
-    pub(super) fn write(&self, dir: &Path) -> Result<()> {
+    pub(crate) fn write(&self, dir: &Path) -> Result<()> {
         files::replace(&dir.join(FILE_NAME), serde_json::to_string_pretty(self)? + "\n")
     }
 

@@ -10,6 +10,7 @@ use testbed_player::abr::{self, ALGORITHMS, Algorithm, Kind, Param, Params};
 
 use super::place::{Mistake, Under, typed};
 use super::values::{Bitrate, Flag, HasMainKey, Named, Number, OneOrMany, Seconds, Text};
+use crate::clients::{self, Client};
 use crate::input::suggest;
 
 const COMMON_KEYS: [&str; 4] = ["name", "label", "max_buffer", "mix"];
@@ -18,7 +19,7 @@ const COMMON_KEYS: [&str; 4] = ["name", "label", "max_buffer", "mix"];
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[schemars(transform = describe_params)]
 pub(crate) struct AbrSpec {
-    /// The algorithm. `testbed abr list` describes them.
+    /// The algorithm, or a real player. `testbed abr list` describes them.
     #[schemars(extend("enum" = names().chain(["bola"]).collect::<Vec<_>>()))]
     name: Option<Text>,
     /// Its name in results. Default: the algorithm's, with any parameters.
@@ -48,12 +49,17 @@ pub(crate) struct Entry {
 pub(crate) struct Contender {
     pub(crate) label: String,
     pub(crate) max_buffer_s: Option<f64>,
-    pub(crate) algorithm: &'static Algorithm,
-    pub(crate) params: Params,
+    pub(crate) player: Player,
+}
+
+pub(crate) enum Player {
+    Ours { algorithm: &'static Algorithm, params: Params },
+    Other(Client),
 }
 
 fn names() -> impl Iterator<Item = &'static str> {
-    ALGORITHMS.iter().map(|algorithm| algorithm.name)
+    let others = clients::KINDS.iter().map(|kind| kind.name);
+    ALGORITHMS.iter().map(|algorithm| algorithm.name).chain(others)
 }
 
 impl AbrSpec {
@@ -109,20 +115,22 @@ impl AbrSpec {
                 },
             ));
         };
+        let contender = |default_label, player| Contender {
+            label: self.label.clone().map_or(default_label, |label| label.0),
+            max_buffer_s: self.max_buffer.as_ref().map(|buffer| buffer.0),
+            player,
+        };
+        if let Some(kind) = clients::Kind::named(name.trim()) {
+            let client = Client::new(kind, &self.params, &COMMON_KEYS)?;
+            return Ok(contender(client.default_label(), Player::Other(client)));
+        }
         let unknown = || anyhow!("unknown algorithm `{name}`; {}", suggest(name, names()));
         let algorithm = Algorithm::named(name.trim()).ok_or_else(unknown).under("name")?;
         let mut params = Params::default();
         for (key, value) in &self.params {
             set_param(&mut params, algorithm, key, value).under(key.as_str())?;
         }
-        let label =
-            self.label.clone().map_or_else(|| default_label(algorithm, &params), |label| label.0);
-        Ok(Contender {
-            label,
-            max_buffer_s: self.max_buffer.as_ref().map(|buffer| buffer.0),
-            algorithm,
-            params,
-        })
+        Ok(contender(default_label(algorithm, &params), Player::Ours { algorithm, params }))
     }
 }
 
@@ -185,17 +193,29 @@ impl Entry {
 }
 
 impl Contender {
+    /// The player, if it is not ours.
+    pub(crate) fn client(&self) -> Option<&Client> {
+        if let Player::Other(client) = &self.player { Some(client) } else { None }
+    }
+
+    fn values(&self) -> impl Iterator<Item = &abr::Value> {
+        let params =
+            if let Player::Ours { params, .. } = &self.player { Some(params) } else { None };
+        params.into_iter().flat_map(Params::iter).map(|(_, value)| value)
+    }
+
     /// The program and arguments that each of its sessions starts, if any.
     pub(crate) fn command(&self) -> Option<&[String]> {
-        self.params.iter().find_map(|(_, value)| match value {
+        let plug_in = self.values().find_map(|value| match value {
             abr::Value::Command(words) => Some(words.as_slice()),
             _ => None,
-        })
+        });
+        plug_in.or_else(|| self.client()?.command())
     }
 
     /// Names that may be files it depends on: weights, or a plug-in's script.
     pub(super) fn possible_files(&self) -> Vec<&Path> {
-        let paths = self.params.iter().filter_map(|(_, value)| match value {
+        let paths = self.values().filter_map(|value| match value {
             abr::Value::Path(path) => Some(path.as_path()),
             _ => None,
         });
@@ -203,13 +223,19 @@ impl Contender {
     }
 
     fn describe(&self) -> Value {
-        let mut description = json!({ "label": self.label, "name": self.algorithm.name, "max_buffer_s": self.max_buffer_s });
-        let defaults = self
-            .algorithm
-            .params
-            .iter()
-            .filter_map(|param| Some((param.name, param.default.as_ref()?)));
-        for (name, value) in defaults.chain(self.params.iter()) {
+        let (algorithm, params) = match &self.player {
+            Player::Ours { algorithm, params } => (algorithm, params),
+            Player::Other(client) => {
+                let mut description = client.describe();
+                description["label"] = json!(self.label);
+                description["max_buffer_s"] = json!(self.max_buffer_s);
+                return description;
+            }
+        };
+        let mut description = json!({ "label": self.label, "name": algorithm.name, "max_buffer_s": self.max_buffer_s });
+        let defaults =
+            algorithm.params.iter().filter_map(|param| Some((param.name, param.default.as_ref()?)));
+        for (name, value) in defaults.chain(params.iter()) {
             description[name] = match value {
                 abr::Value::Number(number) => json!(number),
                 abr::Value::Flag(flag) => json!(flag),
@@ -234,6 +260,11 @@ fn describe_params(schema: &mut Schema) {
             properties
                 .entry(param.name)
                 .or_insert_with(|| json!({ "type": json_type(param), "description": param.about }));
+        }
+        for key in clients::KINDS.iter().flat_map(|kind| kind.keys) {
+            properties
+                .entry(key.name)
+                .or_insert_with(|| json!({ "type": key.json_types, "description": key.about }));
         }
     }
     schema.insert("additionalProperties".into(), false.into());

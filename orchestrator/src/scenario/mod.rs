@@ -19,7 +19,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use testbed_player::{Settings, Video};
 
-pub(crate) use abr::{AbrSpec, Contender, Entry};
+pub(crate) use abr::{AbrSpec, Contender, Entry, Player, command_words};
 pub(crate) use document::{Document, value_of};
 pub(crate) use fault::FaultSpec;
 pub(crate) use network::{Network, NetworkSpec};

@@ -83,7 +83,7 @@ impl Network {
         )
     }
 
-    pub(super) fn describe(&self) -> Value {
+    pub(crate) fn describe(&self) -> Value {
         let mut description = json!({ "label": self.label, "format": self.format });
         for (key, value) in
             self.changes.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())

@@ -1,0 +1,222 @@
+//! All that is known of one session: its requests, and its player's reports. It has no clock.
+
+use super::viewing::{BufferModel, States};
+use super::{Record, State, Viewing};
+
+/// A journal holds this many requests and changes of state, in about 1.5 MB.
+const MAX_ENTRIES: usize = 10_000;
+
+/// A piece of the video, as far as it is known.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Object {
+    /// Equal for two requests for the same part of the video.
+    pub(crate) identity: u64,
+    /// Its place in the video, if the manifest is known.
+    pub(crate) segment: Option<usize>,
+    pub(crate) is_init: bool,
+    pub(crate) bitrate_bps: Option<f64>,
+    pub(crate) length_s: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum Ending {
+    #[default]
+    Unfinished,
+    Complete,
+    /// The player hung up.
+    Dropped,
+    Failed,
+    /// It will be asked for again, elsewhere.
+    Redirected,
+}
+
+/// How a request went.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Transfer {
+    pub(super) first_byte_s: Option<f64>,
+    pub(super) bytes: u64,
+    pub(super) ending: Ending,
+}
+
+#[derive(Debug)]
+pub(super) struct Fetch {
+    pub(super) object: Object,
+    pub(super) requested_s: f64,
+    pub(super) ended_s: Option<f64>,
+    pub(super) transfer: Transfer,
+    pub(super) buffer_before_s: f64,
+    pub(super) buffer_after_s: f64,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Journal {
+    /// Requests for video, in order. Audio, text and manifests count only as bytes.
+    pub(super) fetches: Vec<Fetch>,
+    pub(super) downloaded_bytes: u64,
+    pub(super) wasted_bytes: u64,
+    pub(super) began_s: Option<f64>,
+    pub(super) lowest_bps: Option<f64>,
+    pub(super) top_bps: Option<f64>,
+    heard_s: f64,
+    in_flight: usize,
+    speaks_v2: bool,
+    startup_s: Option<f64>,
+    states: States,
+    buffer: BufferModel,
+}
+
+impl Journal {
+    /// Notes a request, and returns its place in the log if it has one.
+    pub(super) fn begin(&mut self, now_s: f64, object: Option<Object>) -> Option<usize> {
+        self.hear(now_s);
+        self.in_flight += 1;
+        let object = object.filter(|_| !self.is_full())?;
+        if !object.is_init {
+            self.buffer.request();
+        }
+        self.fetches.push(Fetch {
+            object,
+            requested_s: now_s,
+            ended_s: None,
+            transfer: Transfer::default(),
+            buffer_before_s: self.buffer.level_s(now_s),
+            buffer_after_s: 0.0,
+        });
+        Some(self.fetches.len() - 1)
+    }
+
+    /// Ends what [`Self::begin`] began. If a segment has arrived, returns how long it took.
+    pub(super) fn end(
+        &mut self,
+        now_s: f64,
+        place: Option<usize>,
+        transfer: Transfer,
+    ) -> Option<f64> {
+        self.hear(now_s);
+        self.in_flight -= 1;
+        match transfer.ending {
+            Ending::Complete | Ending::Redirected => self.downloaded_bytes += transfer.bytes,
+            _ => self.wasted_bytes += transfer.bytes,
+        }
+        let place = place?;
+        let object = self.fetches[place].object;
+        let has_arrived = transfer.ending == Ending::Complete && !object.is_init;
+        if has_arrived {
+            let is_repeat = self.arrivals().any(|held| held.identity == object.identity);
+            self.buffer.arrive(now_s, object.length_s.filter(|_| !is_repeat).unwrap_or(0.0));
+        }
+        let fetch = &mut self.fetches[place];
+        (fetch.ended_s, fetch.transfer) = (Some(now_s), transfer);
+        fetch.buffer_after_s = self.buffer.level_s(now_s);
+        has_arrived.then_some(now_s - fetch.requested_s)
+    }
+
+    /// Takes what a request or an event says of the session. Only a record about video speaks for
+    /// the video's buffer and ladder.
+    pub(super) fn note(&mut self, now_s: f64, record: &Record) {
+        self.hear(now_s);
+        self.speaks_v2 |= record.is_v2;
+        self.startup_s = self.startup_s.or(record.startup_s);
+        if record.is_for_video() {
+            self.lowest_bps = record.lowest_bps.or(self.lowest_bps);
+            self.top_bps = record.top_bps.or(self.top_bps);
+            record.buffer_s.inspect(|&level_s| self.set_buffer(now_s, level_s));
+        }
+        if let Some(state) = record.state.filter(|_| record.is_state_change) {
+            let player_s = record.time_s.unwrap_or(now_s);
+            self.set_state(now_s, player_s, record.sequence.unwrap_or(0), state);
+        }
+    }
+
+    /// The player entered `state` when its own clock read `player_s`.
+    pub(crate) fn set_state(&mut self, now_s: f64, player_s: f64, sequence: u64, state: State) {
+        self.hear(now_s);
+        if !self.is_full() {
+            self.states.insert(now_s, player_s, sequence, state);
+        }
+    }
+
+    pub(crate) fn set_buffer(&mut self, now_s: f64, level_s: f64) {
+        self.buffer.correct(now_s, level_s);
+    }
+
+    fn hear(&mut self, now_s: f64) {
+        self.began_s.get_or_insert(now_s);
+        self.heard_s = now_s;
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.fetches.len() + self.states.len() >= MAX_ENTRIES
+    }
+
+    /// Whether any video has been asked for or shown.
+    pub(super) fn has_video(&self) -> bool {
+        !self.fetches.is_empty() || self.states.first_s(State::Playing).is_some()
+    }
+
+    /// Whether its reports are enough to find stalls by.
+    pub(crate) fn tells_stalls(&self) -> bool {
+        let has_lengths = self.fetches.iter().all(|fetch| fetch.object.length_s.is_some());
+        self.has_video() && (has_lengths || self.states.first_s(State::Playing).is_some())
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        self.states.last() == Some(State::Failed)
+    }
+
+    /// The last moment at which the player was known to be there.
+    pub(super) fn last_seen_s(&self, now_s: f64) -> f64 {
+        if self.in_flight > 0 { now_s } else { self.heard_s }
+    }
+
+    /// The segments that have arrived whole, in the order of their requests.
+    pub(crate) fn arrivals(&self) -> impl Iterator<Item = &Object> {
+        let complete =
+            self.fetches.iter().filter(|fetch| fetch.transfer.ending == Ending::Complete);
+        complete.map(|fetch| &fetch.object).filter(|object| !object.is_init)
+    }
+
+    pub(crate) fn buffer_s(&self, now_s: f64) -> f64 {
+        self.buffer.level_s(now_s)
+    }
+
+    /// The time from the first request until a segment had arrived.
+    pub(crate) fn first_wait_s(&self, now_s: f64) -> f64 {
+        self.buffer.started_s.unwrap_or(now_s) - self.began_s.unwrap_or(now_s)
+    }
+
+    /// What the viewer saw, by the best evidence that there is.
+    pub(crate) fn viewing(&self, now_s: f64) -> Viewing {
+        if self.states.first_s(State::Playing).is_some() {
+            return self.reported_viewing(now_s);
+        }
+        Viewing {
+            source: if self.speaks_v2 { "cmcd-v2 estimate" } else { "cmcd-v1 estimate" },
+            startup_s: self.startup_s,
+            stalls: self.buffer.stalls(now_s),
+            is_estimate: true,
+            buffer_s: self.buffer_s(now_s),
+        }
+    }
+
+    /// What the viewer saw, by the player's changes of state alone.
+    pub(crate) fn reported_viewing(&self, now_s: f64) -> Viewing {
+        let began_s = self.states.first_s(State::Starting).into_iter().chain(self.began_s);
+        let playing_s = self.states.first_s(State::Playing).unwrap_or(now_s);
+        let waited_s = began_s.reduce(f64::min).map(|began_s| playing_s - began_s);
+        Viewing {
+            source: "cmcd-v2 events",
+            startup_s: self.startup_s.or(waited_s.filter(|&waited_s| waited_s > 0.0)),
+            stalls: self.states.stalls(now_s),
+            is_estimate: false,
+            buffer_s: self.buffer_s(now_s),
+        }
+    }
+}
+
+impl Record {
+    /// hls.js leaves out `ot` when a playlist names no codecs.
+    pub(super) fn is_for_video(&self) -> bool {
+        self.is_video.unwrap_or(self.length_s.is_some())
+    }
+}
