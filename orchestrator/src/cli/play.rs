@@ -1,12 +1,151 @@
 //! `testbed play`.
 
-use anyhow::{Result, bail};
+use std::net::Ipv4Addr;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde_json::json;
+use testbed_player::Playback;
+use testbed_player::http::Client;
+use testbed_proxy::{Clock, Limits, Pace};
+use tokio::net::TcpListener;
 
 use super::Exit;
+use super::run_args::parse_speed;
+use crate::engine::live::{SessionClock, play_watched};
+use crate::engine::score;
+use crate::input::video::Source;
+use crate::matrix::{Cell, Matrix};
+use crate::metrics::Board;
+use crate::progress::{Progress, Scale};
+use crate::results::{self, Row, Status};
+use crate::scenario::{Document, Scenario, value_of};
+use crate::{interrupt, origin, output, run};
+
+/// In real time, so that a fast run is as patient with its server as a slow one.
+const STALL_TIMEOUT_S: f64 = 10.0;
+/// The name of the one-line scenario that the options become.
+const SCENARIO: &str = "play";
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = "Examples:
+  testbed play http://127.0.0.1:8000/manifest.mpd --abr bola-o
+  testbed play stream/master.m3u8 --duration 1m --speed 10 --json
+  testbed play https://example.com/film.mpd --abr '{name: bola-u, gamma_p: 10}'")]
+pub(super) struct Args {
+    /// A DASH or HLS manifest, by URL or file
+    #[arg(value_name = "URL")]
+    video: String,
+    /// The algorithm, or a scenario's whole `abr` entry in braces
+    #[arg(long, value_name = "NAME", default_value = "bola-u")]
+    abr: String,
+    /// The most video that the player holds [default: 25s]
+    #[arg(long, value_name = "TIME")]
+    max_buffer: Option<String>,
+    /// How much video to play; a shorter video repeats [default: its own length]
+    #[arg(long, value_name = "TIME")]
+    duration: Option<String>,
+    /// Play N times faster than real time; give a `testbed proxy` in front the same speed
+    #[arg(long, value_name = "N", default_value = "1", value_parser = parse_speed)]
+    speed: f64,
+    /// End the session as `timeout` after this long [default: ten times the video]
+    #[arg(long, value_name = "TIME")]
+    time_limit: Option<String>,
+    /// Repeat a request after this long without a byte [default: 10s of real time]
+    #[arg(long, value_name = "TIME")]
+    stall_timeout: Option<String>,
+    /// Print the session as JSON, with the keys of sessions.jsonl
+    #[arg(long)]
+    json: bool,
+}
 
-pub(super) fn run(_args: Args) -> Result<Exit> {
-    bail!("this build has no `play` command")
+pub(super) fn run(args: Args) -> Result<Exit> {
+    let matrix = matrix(&args)?;
+    ensure!(
+        matrix.session_count() == 1,
+        "--abr names several players; give one, or compare them with `testbed up`"
+    );
+    let (cell, interrupt) = (matrix.cell(0), interrupt::token()?);
+    let duration_s = cell.title.video.duration_s();
+    output::note(format!(
+        "Playing {} of {} with {}",
+        output::span(duration_s),
+        cell.title.label,
+        cell.entry.label
+    ));
+    run::commands(&matrix).iter().for_each(output::note);
+    let playback = cell.playback(0, false)?;
+
+    let board = Board::new(SCENARIO, 1);
+    let scale = Scale { session_s: duration_s, buffer_s: cell.max_buffer_s(0) };
+    let progress = Progress::show(Arc::clone(&board), scale);
+    let session = interrupt.run_until_cancelled(play(&cell, playback, &board));
+    let ended = tokio::runtime::Runtime::new()?.block_on(session);
+    drop(progress);
+    let Some(row) = ended.transpose()? else { return Ok(Exit::Interrupted) };
+
+    output::print(if args.json {
+        serde_json::to_string_pretty(&row)?
+    } else {
+        results::ranking(std::slice::from_ref(&row))
+    })?;
+    if row.status == Status::Failed {
+        output::error(format!("the session failed: {}", row.reason.unwrap_or_default()));
+        return Ok(Exit::Failure);
+    }
+    Ok(Exit::Success)
+}
+
+/// The options as a scenario, so that they are read and checked as its keys are.
+fn matrix(args: &Args) -> Result<Matrix> {
+    let mut keys = json!({
+        "video": args.video,
+        "abr": value_of(&args.abr).context("--abr")?,
+        "speed": args.speed,
+        "stall_timeout": (STALL_TIMEOUT_S * args.speed).max(STALL_TIMEOUT_S),
+        // Every scenario has a network, but nothing crosses this one.
+        "network": { "trace": "1Gbps", "label": "unshaped" },
+    });
+    let times = [
+        ("max_buffer", &args.max_buffer),
+        ("duration", &args.duration),
+        ("time_limit", &args.time_limit),
+        ("stall_timeout", &args.stall_timeout),
+    ];
+    for (key, time) in times {
+        if let Some(time) = time {
+            keys[key] = time.as_str().into();
+        }
+    }
+    let document = Document::parse(Path::new(SCENARIO), &keys.to_string());
+    document.and_then(Scenario::from_document).and_then(Matrix::new).map_err(|error| {
+        // The user wrote no file, so its name and line would mean nothing.
+        let message = format!("{error:#}");
+        let placed = message.split_once(": ").filter(|(place, _)| place.starts_with(SCENARIO));
+        anyhow!(placed.map_or(&*message, |(_, cause)| cause).to_owned())
+    })
+}
+
+async fn play(cell: &Cell<'_>, playback: Playback, board: &Arc<Board>) -> Result<Row> {
+    let client = match &cell.title.source {
+        Source::Manifest { url, .. } if url.scheme() != "file" => Client::direct(),
+        _ => {
+            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
+                .await
+                .context("cannot open a port to serve the video from")?;
+            let address = listener.local_addr()?;
+            tokio::spawn(testbed_proxy::serve(
+                listener,
+                origin::handler(cell.title),
+                Limits::default(),
+            ));
+            Client::through_proxy(address).await?
+        }
+    };
+    let watch = board.watch(&score::blank_row(cell, 0), None);
+    let clock = SessionClock { clock: Clock::start(Pace::new(cell.scenario.speed)), start_s: 0.0 };
+    let locate = |request| origin::locate(cell.title, request);
+    let outcome = play_watched(playback, &client, clock, locate, &watch).await;
+    Ok(score::played(cell, 0, outcome).result.row)
 }

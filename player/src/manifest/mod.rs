@@ -1,34 +1,184 @@
 //! DASH and HLS manifests, read into a video and the address of each of its segments.
+//!
+//! Nothing here does I/O. A [`Manifest`] is what the manifest and its playlists say, and a
+//! [`Stream`] adds what only the media can say. Both ask a [`Fetch`] for the files that they need.
+
+mod dash;
+mod hls;
+mod limits;
+mod sidx;
+mod stream;
+#[cfg(test)]
+mod tests;
+
+use std::fmt::Display;
+
+use url::Url;
 
 use crate::http::Resource;
-use crate::{Request, Video};
+pub use limits::MAX_MANIFEST_BYTES;
+pub use stream::Stream;
 
-/// A video that can be downloaded.
-#[derive(Clone, Debug)]
-pub struct Stream {
-    video: Video,
-    /// By rung, then by segment.
-    media: Vec<Vec<Resource>>,
-    /// By rung, then as in that rung's [`crate::video::Rendition::inits`].
-    inits: Vec<Vec<Resource>>,
+/// Gets the files that a manifest leads to. An error is a cause to show to the user.
+pub trait Fetch {
+    /// A playlist's URL after any redirects, and its text.
+    fn text(&mut self, url: &Url) -> Result<(Url, String), String>;
+
+    /// Up to `count` bytes of a file, from `offset` on. There are fewer only where the file ends.
+    fn bytes(&mut self, url: &Url, offset: u64, count: u64) -> Result<Vec<u8>, String>;
+
+    /// A file's size.
+    fn size_bytes(&mut self, url: &Url) -> Result<u64, String>;
 }
 
-impl Stream {
-    /// Its ladder and segments.
-    pub fn video(&self) -> &Video {
-        &self.video
+/// Why a manifest cannot be read or played.
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[error("{cause}")]
+#[non_exhaustive]
+pub struct ManifestError {
+    /// The manifest, playlist or media file at fault.
+    pub url: Box<Url>,
+    /// The line at fault, counting from 1.
+    pub line: Option<usize>,
+    /// What is wrong, and how to mend it.
+    pub cause: String,
+}
+
+impl ManifestError {
+    fn new(url: &Url, line: Option<usize>, cause: impl Display) -> Self {
+        Self { url: Box::new(url.clone()), line, cause: cause.to_string() }
+    }
+}
+
+type Result<T, E = ManifestError> = std::result::Result<T, E>;
+
+/// What a manifest says of its main video. What needs the media or the wall clock is `None`.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// `dash` or `hls`.
+    pub format: &'static str,
+    /// Whether it is still growing, in which case it cannot be played.
+    pub is_live: bool,
+    /// How it names segments, such as `SegmentTemplate+Number` or `fMP4+byterange`.
+    pub addressing: String,
+    /// The first period's ladder, ascending.
+    pub bitrates_bps: Option<Vec<f64>>,
+    /// The declared length, or else that of the segments.
+    pub duration_s: Option<f64>,
+    /// The lowest rung's segments, over all periods.
+    pub segment_count: Option<usize>,
+    /// The lowest rung's first segment.
+    pub first_segment: Option<Resource>,
+    /// The lowest rung's last segment.
+    pub last_segment: Option<Resource>,
+    /// Ways in which playing it differs from what its author may expect.
+    pub warnings: Vec<String>,
+}
+
+/// The main video of a DASH or HLS manifest.
+#[derive(Debug)]
+pub struct Manifest {
+    url: Url,
+    summary: Summary,
+    /// Each period's tracks, by ascending bitrate. A live manifest has none.
+    periods: Vec<Vec<Track>>,
+    /// What is left for segments that only an index lists.
+    budget: limits::Budget,
+}
+
+/// One rung of one period.
+#[derive(Debug)]
+struct Track {
+    /// A lone HLS media playlist declares none.
+    bitrate_bps: Option<f64>,
+    segments: Segments,
+}
+
+#[derive(Debug)]
+enum Segments {
+    Listed(Listing),
+    Indexed(Box<sidx::Index>),
+}
+
+#[derive(Clone, Debug, Default)]
+struct Listing {
+    lengths_s: Vec<f64>,
+    media: Vec<Resource>,
+    /// Each with the first segment that it serves.
+    inits: Vec<(usize, Resource)>,
+}
+
+impl Manifest {
+    /// Whether text starts as a DASH or HLS manifest does.
+    pub fn recognises(text: &str) -> bool {
+        content(text).starts_with('<') || content(text).starts_with(hls::SIGNATURE)
     }
 
-    /// Where to find what `request` asks for. Segments past the end repeat the video.
-    pub fn locate(&self, request: Request) -> Resource {
-        match request.init {
-            Some(index) => self.inits[request.rung][index].clone(),
-            None => self.media[request.rung][self.video.source_segment(request.segment)].clone(),
-        }
+    /// Reads the manifest that was found at `url`, and its playlists. It fetches no media.
+    pub fn parse(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Self> {
+        limits::check_size(text, url)?;
+        let mut manifest = if content(text).starts_with('<') {
+            dash::parse(text, url)
+        } else {
+            hls::parse(text, url, fetch)
+        }?;
+        manifest.count_segments();
+        Ok(manifest)
     }
 
-    /// Every initialisation and media segment.
-    pub fn resources(&self) -> impl Iterator<Item = &Resource> {
-        self.inits.iter().chain(&self.media).flatten()
+    /// What it says.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
     }
+
+    fn count_segments(&mut self) {
+        let lowest = self.periods.iter().map(|tracks| match &tracks[0].segments {
+            Segments::Listed(listing) => Some(listing),
+            Segments::Indexed(_) => None,
+        });
+        let listings: Option<Vec<&Listing>> = lowest.collect();
+        let Some(listings) = listings.filter(|listings| !listings.is_empty()) else { return };
+        let media = || listings.iter().flat_map(|listing| &listing.media);
+        let summary = &mut self.summary;
+        summary.segment_count = Some(media().count());
+        summary.first_segment = media().next().cloned();
+        summary.last_segment = media().next_back().cloned();
+        summary.duration_s.get_or_insert(listings.iter().flat_map(|each| &each.lengths_s).sum());
+    }
+}
+
+/// The text from its first visible character.
+fn content(text: &str) -> &str {
+    text.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
+}
+
+/// The address that `reference` stands for. Only a local file may lead to another.
+fn resolve(base: &Url, reference: &str) -> Result<Url, String> {
+    let url = base
+        .join(reference)
+        .map_err(|error| format!("{} is not a URL: {error}; correct it", quoted(reference)))?;
+    match (base.scheme(), url.scheme()) {
+        (_, "http" | "https") | ("file", "file") => Ok(url),
+        _ => Err(format!(
+            "{} cannot be fetched from here; give a relative, http or https URL",
+            quoted(reference)
+        )),
+    }
+}
+
+/// The start of a value from a manifest, to show in a message.
+fn quoted(value: &str) -> String {
+    format!("`{}`", value.chars().take(80).collect::<String>())
+}
+
+/// Which of a period's ascending bitrates plays as the rung of `wanted_bps`: the nearest in ratio.
+fn nearest(bitrates_bps: &[f64], wanted_bps: f64) -> usize {
+    let above = bitrates_bps.partition_point(|&bps| bps < wanted_bps).min(bitrates_bps.len() - 1);
+    let below = above.saturating_sub(1);
+    if wanted_bps * wanted_bps <= bitrates_bps[below] * bitrates_bps[above] { below } else { above }
+}
+
+fn range_bytes(resource: &Resource) -> Option<u64> {
+    resource.range.as_ref().map(|range| range.end() - range.start() + 1)
 }

@@ -1,0 +1,289 @@
+//! A representation's segments, from what it says and what it inherits.
+
+use std::rc::Rc;
+
+use roxmltree::Node;
+use url::Url;
+
+use super::template::Template;
+use super::timing::{self, NO_END, Run, SLIVER_S, Window};
+use super::xml::{self, Result, children, flaw};
+use crate::http::Resource;
+use crate::manifest::limits::Budget;
+use crate::manifest::sidx::Index;
+use crate::manifest::{Listing, Segments, resolve};
+
+const TEMPLATE: &str = "SegmentTemplate";
+const LIST: &str = "SegmentList";
+const BASE: &str = "SegmentBase";
+
+/// What an element has inherited, down from the MPD. The innermost of each thing counts.
+#[derive(Clone)]
+pub(super) struct Scope<'a> {
+    element: Node<'a, 'a>,
+    base_url: Rc<Url>,
+    has_base_url: bool,
+    /// The templates, lists and bases that apply, outermost first.
+    descriptions: Vec<Node<'a, 'a>>,
+    initialization: Option<Node<'a, 'a>>,
+    timeline: Rc<[Node<'a, 'a>]>,
+    segment_urls: Rc<[Node<'a, 'a>]>,
+}
+
+impl<'a> Scope<'a> {
+    pub(super) fn of_root(mpd: Node<'a, 'a>, url: &Url) -> Result<Self> {
+        let outside = Self {
+            element: mpd,
+            base_url: Rc::new(url.clone()),
+            has_base_url: false,
+            descriptions: Vec::new(),
+            initialization: None,
+            timeline: Rc::default(),
+            segment_urls: Rc::default(),
+        };
+        outside.enter(mpd)
+    }
+
+    pub(super) fn enter(&self, element: Node<'a, 'a>) -> Result<Self> {
+        let mut scope = Self { element, ..self.clone() };
+        // Further BaseURLs are mirrors of the first.
+        if let Some(base) = children(element, "BaseURL").next() {
+            scope.base_url = Rc::new(self.address(base, base.text().unwrap_or_default())?);
+            scope.has_base_url = true;
+        }
+        for name in [BASE, LIST, TEMPLATE] {
+            let Some(description) = children(element, name).next() else { continue };
+            scope.descriptions.push(description);
+            scope.initialization =
+                children(description, "Initialization").next().or(scope.initialization);
+            if let Some(timeline) = children(description, "SegmentTimeline").next() {
+                scope.timeline = children(timeline, "S").collect();
+            } else if description.has_attribute("duration") {
+                scope.timeline = Rc::default();
+            }
+            if children(description, "SegmentURL").next().is_some() {
+                scope.segment_urls = children(description, "SegmentURL").collect();
+            }
+        }
+        Ok(scope)
+    }
+
+    /// A `SegmentBase` beside a list or template only adds to it.
+    fn kind(&self) -> &'a str {
+        let mut names = self.descriptions.iter().map(|description| description.tag_name().name());
+        names.rfind(|&name| name != BASE).unwrap_or(BASE)
+    }
+
+    pub(super) fn addressing(&self) -> String {
+        let timeline = if self.timeline.is_empty() { "" } else { "+Timeline" };
+        let by_time = self.attribute("media").is_some_and(|(_, media)| media.contains("$Time"));
+        let has_ranges = self.segment_urls.iter().any(|entry| entry.has_attribute("mediaRange"));
+        match self.kind() {
+            TEMPLATE => format!("{TEMPLATE}{timeline}+{}", if by_time { "Time" } else { "Number" }),
+            LIST => format!("{LIST}{}", if has_ranges { "+mediaRange" } else { "" }),
+            _ => BASE.into(),
+        }
+    }
+
+    fn attribute(&self, name: &str) -> Option<(Node<'a, 'a>, &'a str)> {
+        self.descriptions.iter().rev().find_map(|&node| Some((node, node.attribute(name)?)))
+    }
+
+    fn value<T>(
+        &self,
+        name: &str,
+        read: fn(Node<'_, '_>, &str) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        self.attribute(name).map_or(Ok(None), |(node, _)| read(node, name))
+    }
+
+    fn address(&self, node: Node<'_, '_>, reference: &str) -> Result<Url> {
+        resolve(&self.base_url, reference.trim()).map_err(|cause| flaw(node, cause))
+    }
+
+    /// What an element names by an optional URL and an optional range.
+    fn part(&self, node: Node<'_, '_>, url_name: &str, range_name: &str) -> Result<Resource> {
+        let url = self.address(node, node.attribute(url_name).unwrap_or_default())?;
+        Ok(Resource { url, range: xml::range(node, range_name)? })
+    }
+
+    fn template(&self, name: &str, bandwidth_bps: f64) -> Result<Option<Template>> {
+        let parse = |(node, text)| {
+            Template::parse(text, self.element.attribute("id"), bandwidth_bps)
+                .map_err(|cause| flaw(node, cause))
+        };
+        self.attribute(name).map(parse).transpose()
+    }
+
+    /// Counts this representation's segments against the budget, once for each of `copies` rungs.
+    pub(super) fn plan(
+        self,
+        bandwidth_bps: f64,
+        period_s: Option<f64>,
+        copies: u64,
+        budget: &mut Budget,
+    ) -> Result<Plan<'a>> {
+        let timescale = self.value("timescale", xml::positive)?.unwrap_or(1.0);
+        let offset_ticks = self.value("presentationTimeOffset", xml::whole)?;
+        let start_s = offset_ticks.map(|ticks| ticks as f64 / timescale);
+        let first_number = self.value("startNumber", xml::whole)?.unwrap_or(1);
+        let mut plan = Plan {
+            media: None,
+            init: self.init(bandwidth_bps)?,
+            runs: Vec::new(),
+            window: Window { start_s, length_s: period_s },
+            timescale,
+            first_number,
+            copies,
+            scope: self,
+        };
+        let scope = &plan.scope;
+        let blame = |cause: &str| flaw(scope.element, cause);
+        let (named, reference_bytes) = match scope.kind() {
+            TEMPLATE => {
+                let media = scope.template("media", bandwidth_bps)?;
+                let media = media.ok_or_else(|| {
+                    blame("the SegmentTemplate names no segments; give it a media attribute")
+                })?;
+                let last_number = scope.value("endNumber", xml::whole)?;
+                let named =
+                    last_number.map(|last| last.saturating_add(1).saturating_sub(first_number));
+                (named, plan.media.insert(media).most_bytes())
+            }
+            LIST => {
+                let lengths = scope
+                    .segment_urls
+                    .iter()
+                    .map(|entry| entry.attribute("media").map_or(0, str::len));
+                (Some(scope.segment_urls.len() as u64), lengths.max().unwrap_or(0))
+            }
+            _ => (None, 0),
+        };
+        if scope.kind() != BASE {
+            plan.runs = scope.runs(timescale, plan.window, offset_ticks.unwrap_or(0), named)?;
+            if plan.runs.iter().all(|run| run.count() == 0) {
+                return Err(blame(
+                    "this Representation has no segment within its period; check the period's duration and the segments' times",
+                ));
+            }
+        }
+        // Entries that do not play still take time to read.
+        let count = plan.runs.iter().map(|run| run.count().max(1)).fold(0, u64::saturating_add);
+        let count = count.max(scope.segment_urls.len() as u64).max(1);
+        let init_bytes = plan.init.as_ref().map_or(0, |init| init.url.as_str().len());
+        let each_bytes =
+            scope.base_url.as_str().len() + reference_bytes + init_bytes / count as usize;
+        budget.spend(count.saturating_mul(copies), each_bytes).map_err(|cause| blame(&cause))?;
+        Ok(plan)
+    }
+
+    fn init(&self, bandwidth_bps: f64) -> Result<Option<Resource>> {
+        match self.template("initialization", bandwidth_bps)? {
+            Some(template) => Ok(Some(self.address(self.element, &template.fill(0, 0))?.into())),
+            None => {
+                self.initialization.map(|node| self.part(node, "sourceURL", "range")).transpose()
+            }
+        }
+    }
+
+    /// `named` is how many segments there are, where a list or an `endNumber` says so.
+    fn runs(
+        &self,
+        timescale: f64,
+        window: Window,
+        time: u64,
+        named: Option<u64>,
+    ) -> Result<Vec<Run>> {
+        if !self.timeline.is_empty() {
+            let mut runs = timing::timeline(&self.timeline, timescale, window)?;
+            for run in &mut runs {
+                let left = named.unwrap_or(u64::MAX).saturating_sub(run.position);
+                run.played.end = run.played.end.min(left);
+            }
+            return Ok(runs);
+        }
+        let whole_period =
+            window.length_s.filter(|_| named == Some(1)).map(|length_s| length_s * timescale);
+        let each_ticks =
+            self.value("duration", xml::positive)?.or(whole_period).ok_or_else(|| {
+                flaw(
+                    self.element,
+                    format!(
+                        "the {} gives no segment length; give it a duration or a SegmentTimeline",
+                        self.kind()
+                    ),
+                )
+            })?;
+        let fitting =
+            window.length_s.map(|length_s| timing::count_within(length_s, each_ticks / timescale));
+        // A list's `duration` is only nominal, so its own count stands.
+        let counts = named.into_iter().chain(fitting.filter(|_| self.kind() != LIST));
+        let count = counts.min().ok_or_else(|| flaw(self.element, NO_END))?;
+        Ok(vec![Run { position: 0, time, each_ticks, played: 0..count }])
+    }
+}
+
+/// A representation whose segments have been counted, and not yet listed.
+pub(super) struct Plan<'a> {
+    scope: Scope<'a>,
+    media: Option<Template>,
+    init: Option<Resource>,
+    runs: Vec<Run>,
+    window: Window,
+    timescale: f64,
+    first_number: u64,
+    copies: u64,
+}
+
+impl Plan<'_> {
+    pub(super) fn expand(self) -> Result<Segments> {
+        let scope = &self.scope;
+        if scope.kind() == BASE {
+            return Ok(Segments::Indexed(Box::new(self.index()?)));
+        }
+        let mut listing = Listing::default();
+        for run in &self.runs {
+            for index in run.played.clone() {
+                let position = run.position.saturating_add(index);
+                listing.lengths_s.push(run.each_ticks / self.timescale);
+                listing.media.push(match &self.media {
+                    Some(media) => {
+                        let number = self.first_number.saturating_add(position);
+                        scope
+                            .address(scope.element, &media.fill(number, run.time_of(index)))?
+                            .into()
+                    }
+                    None => {
+                        scope.part(scope.segment_urls[position as usize], "media", "mediaRange")?
+                    }
+                });
+            }
+        }
+        // Without a timeline, only the period's end tells that the last segment is shorter.
+        if let Some(period_s) = self.window.length_s.filter(|_| scope.timeline.is_empty())
+            && let [before @ .., last_s] = &mut listing.lengths_s[..]
+        {
+            let left_s = period_s - before.len() as f64 * *last_s;
+            if (SLIVER_S..*last_s - SLIVER_S).contains(&left_s) {
+                *last_s = left_s;
+            }
+        }
+        listing.inits.extend(self.init.map(|init| (0, init)));
+        Ok(Segments::Listed(listing))
+    }
+
+    fn index(self) -> Result<Index> {
+        let scope = self.scope;
+        if !scope.has_base_url {
+            let cause = "this Representation names no media; give it a SegmentTemplate, a SegmentList or a BaseURL";
+            return Err(flaw(scope.element, cause));
+        }
+        Ok(Index {
+            url: Url::clone(&scope.base_url),
+            offset: scope.value("indexRange", xml::range)?.map(|range| *range.start()),
+            init: self.init,
+            window: self.window,
+            copies: self.copies,
+        })
+    }
+}

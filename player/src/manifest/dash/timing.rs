@@ -1,0 +1,101 @@
+//! When a representation's segments play, as runs that can be counted without being listed.
+
+use std::ops::Range;
+
+use roxmltree::Node;
+
+use super::xml::{self, Result, flaw};
+
+/// A segment that overlaps its period by less than this is an artefact of rounding.
+pub(super) const SLIVER_S: f64 = 0.001;
+/// ffmpeg rounds a stream's declared length down to tenths of a second.
+const ROUNDING_S: f64 = 0.1;
+
+/// The part of the media's own time that a period plays.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::manifest) struct Window {
+    /// By default, where the first segment starts.
+    pub(super) start_s: Option<f64>,
+    pub(super) length_s: Option<f64>,
+}
+
+impl Window {
+    /// Which of `count` segments of `each_s`, from `start_s` on, the period plays.
+    pub(in crate::manifest) fn overlap(
+        self,
+        first_segment_s: f64,
+        start_s: f64,
+        each_s: f64,
+        count: u64,
+    ) -> Range<u64> {
+        let opens_s = self.start_s.unwrap_or(first_segment_s) - start_s;
+        let closes_s = opens_s + self.length_s.unwrap_or(f64::INFINITY);
+        let started = ((closes_s - SLIVER_S) / each_s).ceil();
+        let ended = ((closes_s + ROUNDING_S) / each_s).floor();
+        ((opens_s + SLIVER_S) / each_s) as u64..(started.max(ended) as u64).min(count)
+    }
+}
+
+/// Segments of equal length that follow each other.
+pub(super) struct Run {
+    /// The first one's place among all segments, from 0.
+    pub(super) position: u64,
+    /// The first one's start, in ticks.
+    pub(super) time: u64,
+    pub(super) each_ticks: f64,
+    /// Which of them play.
+    pub(super) played: Range<u64>,
+}
+
+impl Run {
+    pub(super) fn count(&self) -> u64 {
+        self.played.end.saturating_sub(self.played.start)
+    }
+
+    pub(super) fn time_of(&self, index: u64) -> u64 {
+        self.time.saturating_add((index as f64 * self.each_ticks).round() as u64)
+    }
+}
+
+/// How many segments of `each_s` it takes to fill `length_s`.
+pub(super) fn count_within(length_s: f64, each_s: f64) -> u64 {
+    ((length_s - SLIVER_S) / each_s).ceil() as u64
+}
+
+pub(super) const NO_END: &str =
+    "the segments have no end; give the MPD a mediaPresentationDuration, or the Period a duration";
+
+/// The runs of a `SegmentTimeline`, from its `S` elements.
+pub(super) fn timeline(
+    entries: &[Node<'_, '_>],
+    timescale: f64,
+    window: Window,
+) -> Result<Vec<Run>> {
+    let mut runs: Vec<Run> = Vec::with_capacity(entries.len());
+    let (mut position, mut next_time) = (0_u64, 0);
+    for (index, &entry) in entries.iter().enumerate() {
+        let time = xml::whole(entry, "t")?.unwrap_or(next_time);
+        let each_ticks = xml::positive(entry, "d")?
+            .ok_or_else(|| flaw(entry, "this S has no length; give it a d"))?;
+        let first_s = runs.first().map_or(time, |first| first.time) as f64 / timescale;
+        let (start_s, each_s) = (time as f64 / timescale, each_ticks / timescale);
+        let repeats = xml::value(entry, "r", "a whole number", |text| text.parse::<i64>().ok())?;
+        let count = match u64::try_from(repeats.unwrap_or(0)) {
+            Ok(repeats) => repeats + 1,
+            // A negative count repeats until the next entry, or else the end of the period.
+            Err(_) => {
+                let next =
+                    entries.get(index + 1).map_or(Ok(None), |&next| xml::whole(next, "t"))?;
+                let period_end_s =
+                    window.length_s.map(|length_s| window.start_s.unwrap_or(first_s) + length_s);
+                let end_s = next.map(|time| time as f64 / timescale).or(period_end_s);
+                count_within(end_s.ok_or_else(|| flaw(entry, NO_END))? - start_s, each_s)
+            }
+        };
+        let played = window.overlap(first_s, start_s, each_s, count);
+        let run = Run { position, time, each_ticks, played };
+        (position, next_time) = (position.saturating_add(count), run.time_of(count));
+        runs.push(run);
+    }
+    Ok(runs)
+}
