@@ -1,12 +1,146 @@
 //! `testbed nightly`.
 
-use anyhow::{Result, bail};
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
-use super::Exit;
+use anyhow::{Result, ensure};
+
+use super::compare::GateArgs;
+use super::run_args::{ScenarioArgs, parse_speed};
+use super::{Exit, verdict};
+use crate::compare::abridged;
+use crate::files;
+use crate::matrix::{Matrix, Shard};
+use crate::nightly::{self, History, Judgement, Policy, Pushgateway, Standard};
+use crate::output::{self, printable};
+use crate::results::{Engine, StoredRun};
+use crate::run::{self, Destination, Mode, Options};
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = "Examples:
+  testbed nightly scenarios/nightly.yaml --history history
+  testbed nightly scenarios/nightly.yaml --history history --pushgateway http://127.0.0.1:9091
+  testbed nightly scenarios/nightly.yaml --history history --pin history/latest")]
+pub(super) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The folder of this scenario's nights and trend page
+    #[arg(long, value_name = "DIR")]
+    history: PathBuf,
+    #[command(flatten)]
+    engine: EngineArgs,
+    /// Where a live run serves its metrics and live page
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
+    listen: SocketAddr,
+    #[command(flatten)]
+    gate: GateArgs,
+    /// Make this run the baseline, however it differs from the last one
+    #[arg(long)]
+    accept: bool,
+    /// Run nothing, and make this past night the baseline
+    #[arg(long, value_name = "RUN", conflicts_with = "accept")]
+    pin: Option<PathBuf>,
+    /// Push the night's metrics to this Pushgateway
+    #[arg(long, value_name = "URL", env = "TESTBED_PUSHGATEWAY", hide_env_values = true)]
+    pushgateway: Option<String>,
+    /// Write the night's metrics to this .prom file, for node_exporter
+    #[arg(long, value_name = "PATH")]
+    textfile: Option<PathBuf>,
+}
 
-pub(super) fn run(_args: Args) -> Result<Exit> {
-    bail!("this build has no `nightly` command")
+/// The options of a command that can use either engine.
+#[derive(clap::Args)]
+pub(super) struct EngineArgs {
+    /// The engine [default: sim, unless the scenario or --speed needs live]
+    #[arg(long, value_enum)]
+    engine: Option<EngineName>,
+    /// Run live, N times faster than real time [default: the scenario's speed]
+    #[arg(long, value_name = "N", value_parser = parse_speed)]
+    pub(super) speed: Option<f64>,
+    /// How many cells run at once [default: what the machine can hold]
+    #[arg(long, short, value_name = "N")]
+    pub(super) jobs: Option<NonZeroUsize>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum EngineName {
+    Sim,
+    Live,
+}
+
+impl EngineArgs {
+    /// Chooses the engine, and refuses a matrix that it cannot run.
+    pub(super) fn mode(&self, matrix: &Matrix, listen: SocketAddr) -> Result<Mode> {
+        let is_live = match self.engine {
+            Some(name) => name == EngineName::Live,
+            None => self.speed.is_some() || run::check(matrix, Engine::Sim).is_err(),
+        };
+        ensure!(is_live || self.speed.is_none(), "a simulation has no --speed; leave it out");
+        let mode = if is_live { Mode::Live { listen } } else { Mode::Sim };
+        run::check(matrix, mode.engine()).map(|()| mode)
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<Exit> {
+    let matrix = args.scenario.load(args.engine.speed)?;
+    let mode = args.engine.mode(&matrix, args.listen)?;
+    // A CI system sets the variable to nothing when its secret is not defined.
+    let gateway = args.pushgateway.filter(|url| !url.is_empty());
+    let gateway = gateway.as_deref().map(Pushgateway::at).transpose()?;
+    let mut history = History::open(&args.history, &matrix.scenario.name)?;
+    if let Some(night) = &args.pin {
+        history.pin(night)?;
+        output::print(format!("The baseline is now {}", printable(&night.to_string_lossy())))?;
+        return Ok(Exit::Success);
+    }
+
+    let standard = Standard::of(&history, if args.accept { Policy::Accept } else { Policy::Gate })?;
+    let options = Options {
+        mode,
+        destination: Destination::Under(args.history),
+        jobs: args.engine.jobs.map(usize::from),
+        shard: Shard::WHOLE,
+        log_requests: None,
+    };
+    let finished = run::execute(matrix, &options)?;
+    if finished.was_interrupted {
+        output::note("Interrupted, so this night is not in the history");
+        return Ok(Exit::Interrupted);
+    }
+    let run = &finished.run;
+    let judgement = standard.judge(run, &args.gate.into())?;
+    judgement.record(run, &mut history)?;
+
+    let exposition = nightly::exposition(run, &judgement)?;
+    let paths = [run.dir.join("metrics.prom")].into_iter().chain(args.textfile);
+    let mut exports: Vec<_> = paths.map(|path| files::replace(&path, &exposition)).collect();
+    exports.extend(gateway.map(|gateway| gateway.push(&run.manifest.name, exposition)));
+    show(run, &judgement, &history)?;
+
+    let errors: Vec<_> =
+        exports.iter().filter_map(|it| Some(format!("{:#}", it.as_ref().err()?))).collect();
+    if judgement.passed() {
+        ensure!(errors.is_empty(), "{}; the night itself is recorded", errors.join("; "));
+        return Ok(Exit::Success);
+    }
+    // A regression matters more than a lost export, so it decides the status.
+    errors.iter().for_each(output::error);
+    Ok(Exit::Failure)
+}
+
+fn show(run: &StoredRun, judgement: &Judgement, history: &History) -> Result<()> {
+    verdict::judge(run)?;
+    for (against, comparison) in &judgement.comparisons {
+        output::print(format!("\n{}. {}", against.title(), comparison.headline()))?;
+        for reason in abridged(&comparison.reasons()) {
+            output::print(format!("  {}", printable(&reason)))?;
+        }
+        comparison.warnings.iter().for_each(output::warn);
+    }
+    output::print(format!(
+        "\nThe night {}. The trend is in {}",
+        judgement.headline(),
+        printable(&history.trend_path().to_string_lossy())
+    ))
 }

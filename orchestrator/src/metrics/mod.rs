@@ -21,6 +21,6 @@ pub(crate) fn encode(mut families: Vec<MetricFamily>) -> Result<String> {
 }
 
 /// Users' text, cut to a length that suits a label. The encoder escapes it.
-fn label(text: &str) -> String {
+pub(crate) fn label(text: &str) -> String {
     text.chars().take(MAX_LABEL_CHARS).collect()
 }
