@@ -1,6 +1,8 @@
 //! The two engines. Both drive the same playback state machine: `live` over real sockets through
 //! the proxy, and `sim` against the trace's arithmetic.
 
+#[cfg(test)]
+mod algorithm_tests;
 mod budget;
 pub(crate) mod live;
 #[cfg(test)]

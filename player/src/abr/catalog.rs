@@ -1,8 +1,8 @@
 //! The list of algorithms.
 
 use super::{
-    Algorithm, bba0, bba2, bola, bola_e, dynamic, elastic, festive, mpc, oboe, panda, pensieve,
-    throughput,
+    Algorithm, bba0, bba2, bola, bola_e, dynamic, elastic, external, festive, mpc, oboe, panda,
+    pensieve, throughput,
 };
 
 /// Every built-in algorithm, in the order in which they are listed.
@@ -23,4 +23,5 @@ pub static ALGORITHMS: &[&Algorithm] = &[
     &throughput::THROUGHPUT,
     &bola_e::BOLA_E,
     &dynamic::DYNAMIC,
+    &external::EXTERNAL,
 ];

@@ -10,6 +10,7 @@ mod elastic;
 mod estimate;
 #[cfg(test)]
 mod example;
+mod external;
 mod festive;
 mod guard;
 mod mpc;

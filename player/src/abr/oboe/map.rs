@@ -153,7 +153,62 @@ impl Survey {
 
 #[cfg(test)]
 mod tests {
+    use std::path::Path;
+
     use super::*;
+    use crate::Scores;
+    use crate::abr::example::{VIDEO, after, download};
+    use crate::abr::{Abr, Lab};
+
+    /// Scores the rung picked on a 12 s buffer, which stalls by as much as it exceeds the first rate.
+    struct OneDecision;
+
+    impl Lab for OneDecision {
+        fn simulate(&self, _: &Setting<'_>, mut abr: Box<dyn Abr>, rates_bps: &[f64]) -> Scores {
+            let rung = abr.choose(&after(&download(0, 1.0, 1.0), 12.0)).unwrap().rung;
+            let bps = VIDEO.bitrates_bps()[rung];
+            let rebuffer_ratio = Some((bps / rates_bps[0] - 1.0).max(0.0));
+            Scores { bitrate_bps: Some(bps), rebuffer_ratio, ..Scores::default() }
+        }
+
+        fn cached(&self, _key: &str, compute: &dyn Fn() -> Vec<f64>) -> Vec<f64> {
+            compute()
+        }
+    }
+
+    fn survey() -> (Survey, Setting<'static>) {
+        let untuned = PlainBola::untuned(&VIDEO, 30.0);
+        (
+            Survey { untuned, step_bps: 300e3, means: 30, cell_bps: 900e3, tolerance: 0.0 },
+            Setting {
+                video: &VIDEO,
+                max_buffer_s: 30.0,
+                base_dir: Path::new(""),
+                lab: &OneDecision,
+            },
+        )
+    }
+
+    #[test]
+    fn a_network_gets_the_largest_shift_that_has_the_best_bitrate_without_stalls() {
+        let (survey, setting) = survey();
+        let shifts = [100e3, 3e6, 9e6].map(|bps| survey.raise(f64::MIN, &setting, &[bps]));
+        assert_eq!(shifts, [2.0, -2.0, -3.0]);
+    }
+
+    #[test]
+    fn skipping_simulations_changes_no_cell() {
+        let (survey, setting) = survey();
+        for cell in survey.cells(&setting).chunks(3) {
+            let steps = |place: f64| place as u32 * 3..place as u32 * 3 + 3;
+            let shifts = steps(cell[0])
+                .flat_map(|mean| steps(cell[1]).map(move |deviation| (mean, deviation)))
+                .filter(|&(mean, deviation)| (1..=30).contains(&mean) && deviation <= mean)
+                .map(|(mean, deviation)| survey.rates_bps(&setting, mean, deviation))
+                .map(|rates_bps| survey.raise(f64::MIN, &setting, &rates_bps));
+            assert_eq!(shifts.reduce(f64::max), Some(cell[2]), "{cell:?}");
+        }
+    }
 
     #[test]
     fn an_empty_cell_borrows_the_largest_shift_of_the_nearest_ring() {
