@@ -1,25 +1,23 @@
 //! Pages that show results: a run's report, the live page, and the trend of a history.
+//!
+//! Rust boils the sessions down to a bounded amount of data, and the scripts in `web/` draw it.
 
+mod captions;
+mod grid;
+mod live;
+mod overview;
+mod page;
+mod recorder;
+mod standing;
+mod timeline;
 mod trend;
 
-use std::sync::Arc;
-
-use anyhow::Result;
-use testbed_proxy::{Handler, handler_fn, text_response};
-
-use crate::metrics::Board;
-use crate::results::StoredRun;
-
+pub(crate) use live::live_page;
+pub(crate) use overview::write;
 pub(crate) use trend::{Night, Verdict, write_trend};
 
-/// Writes `report.html` in the run's folder.
-pub(crate) fn write(_run: &StoredRun) -> Result<()> {
-    Ok(())
-}
-
-/// Serves the live page and its data. Call it inside a tokio runtime.
-pub(crate) fn live_page(_board: Arc<Board>) -> Handler {
-    handler_fn(|_| {
-        std::future::ready(text_response(http::StatusCode::NOT_FOUND, "metrics are at /metrics\n"))
-    })
+/// Rounded to `decimals`, which keeps a page small.
+fn trimmed(value: f64, decimals: i32) -> f64 {
+    let scale = 10_f64.powi(decimals);
+    (value * scale).round() / scale
 }

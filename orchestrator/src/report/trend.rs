@@ -5,9 +5,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
+use super::{captions, page};
 use crate::files;
 use crate::results::{self, FIGURES, StoredRun};
+
+/// Older nights are left off the page, but for the baseline.
+const MAX_NIGHTS: usize = 400;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -31,6 +36,9 @@ pub(crate) struct Night {
     pub(crate) is_baseline: bool,
     /// By group, then by figure.
     pub(crate) means: BTreeMap<String, BTreeMap<String, f64>>,
+    /// Names the inputs that were synthetic.
+    #[serde(default)]
+    pub(crate) synthetic: Option<String>,
 }
 
 impl Night {
@@ -50,11 +58,16 @@ impl Night {
             reasons,
             is_baseline: false,
             means: means.collect(),
+            synthetic: captions::synthetic_inputs(&run.manifest),
         }
     }
 }
 
 /// Writes the page at `path`. The nights are oldest first.
 pub(crate) fn write_trend(path: &Path, scenario_name: &str, nights: &[Night]) -> Result<()> {
-    files::replace(path, serde_json::to_string(&(scenario_name, nights))?)
+    let (old, recent) = nights.split_at(nights.len().saturating_sub(MAX_NIGHTS));
+    let shown: Vec<&Night> = old.iter().filter(|night| night.is_baseline).chain(recent).collect();
+    let data =
+        json!({ "figures": captions::captions(), "nights": shown, "night_count": nights.len() });
+    files::replace(path, page::TREND.render(scenario_name, data)?)
 }

@@ -1,0 +1,173 @@
+// Sessions second by second, for both the report and the live page.
+//
+// A timeline has a `session`, `label`, `network`, `badges` and `end_s`, and lists of [seconds, value]:
+// `capacity` and `bitrate` (kbit/s from then on), `buffer` (seconds) and `abandons` (kbit/s).
+// `stalls` are [from, to]. With no player to watch there is no `buffer`, and `bitrate` is throughput.
+
+const TIMELINES_PER_PAGE = 8;
+/** The rate axis stops at this many times the highest bitrate, so that a fast link cannot flatten it. */
+const MAX_HEADROOM = 2.5;
+
+/** The corners of a line that holds each value until the next, up to `end_s`. */
+function stairs(points, end_s) {
+  const begun = points.filter(([at_s]) => at_s <= end_s);
+  return begun.flatMap(([at_s, it], index) => [
+    [at_s, it],
+    [begun[index + 1]?.[0] ?? end_s, it],
+  ]);
+}
+
+/** The axes' ends that suit all of these timelines, so that they can be compared by eye. */
+function sharedLimits(timelines) {
+  const peak = (series) =>
+    greatest([0, ...timelines.flatMap((it) => it[series] ?? []).map(([, v]) => v)]);
+  const ceiling = timelines.every((it) => it.buffer) ? peak("bitrate") * MAX_HEADROOM : Infinity;
+  return {
+    end_s: greatest(timelines.map((it) => it.end_s)),
+    kbps: Math.max(peak("bitrate"), Math.min(peak("capacity"), ceiling || Infinity)),
+    buffer_s: peak("buffer"),
+  };
+}
+
+/** A scale that stops at `end_s` and not at a round number, so a live chart grows smoothly. */
+function timeScale(end_s, from, to) {
+  const ticks = scale([0, end_s], from, to, 70).ticks.filter(([at_s]) => at_s <= end_s);
+  return Object.assign((at_s) => from + (at_s / (end_s || 1)) * (to - from), { from, to, ticks });
+}
+
+function timelineChart(timeline, limits, width, theme) {
+  const { capacity, bitrate, buffer, stalls, abandons, end_s } = timeline;
+  const [blue, green, vermilion] = [BLUE, GREEN, VERMILION].map((it) => theme.series[it]);
+  const cross = (x, y) => {
+    const d =
+      trace([
+        [x - 3.5, y - 3.5],
+        [x + 3.5, y + 3.5],
+      ]) +
+      trace([
+        [x - 3.5, y + 3.5],
+        [x + 3.5, y - 3.5],
+      ]);
+    return svg("path", { d, stroke: theme.ink, "stroke-width": 1.5 });
+  };
+  const [capacityInk, stallInk] = [{ fill: theme.shade }, { fill: vermilion, opacity: 0.4 }];
+  const swatch = (ink) => (x, y) =>
+    svg("rect", { x: x - 8, y: y - 5, width: 18, height: 10, ...ink });
+  const entries = [
+    capacity.length > 0 && { text: "Capacity", key: swatch(capacityInk) },
+    { text: buffer ? "Bitrate" : "Throughput", key: lineKey({ colour: blue }) },
+    buffer && { text: "Buffer", key: lineKey({ colour: green }) },
+    buffer && { text: "Stall", key: swatch(stallInk) },
+    buffer && { text: "Abandon", key: cross },
+  ];
+  const key = legend(entries.filter(Boolean), width);
+
+  const x = timeScale(limits.end_s, 48, width - MARGIN.right);
+  const rate = scale([0, limits.kbps / 1e3], key.height + (buffer ? 130 : 220), key.height, 32);
+  const level = scale([0, limits.buffer_s], rate.from + 102, rate.from + 22, 30);
+  const bottom = buffer ? level.from : rate.from;
+  const atRate = ([at_s, kbps]) => [x(at_s), Math.max(rate(kbps / 1e3), rate.to)];
+  const area = (points, floor, ink) => {
+    if (points.length === 0) return null;
+    return svg("path", {
+      d: trace([[points[0][0], floor], ...points, [points.at(-1)[0], floor]]),
+      ...ink,
+    });
+  };
+  const stall = ([from_s, to_s]) => {
+    const size = { width: Math.max(x(to_s) - x(from_s), 1.5), height: bottom - rate.to };
+    const hint = tip(`Stalled for ${number(to_s - from_s, 2)} s at ${number(from_s, 1)} s`);
+    return svg("rect", { x: x(from_s), y: rate.to, ...size, ...stallInk }, hint);
+  };
+  const levels = buffer?.map(([at_s, level_s]) => [x(at_s), level(level_s)]);
+  const marks = [
+    key.marks,
+    yAxis(rate, x.from, x.to, "Rate (Mbit/s)", theme),
+    xAxis(x, rate.to, rate.from, buffer ? null : "Time (s)", theme),
+    area(stairs(capacity, end_s).map(atRate), rate.from - 0.5, capacityInk),
+    buffer && [
+      yAxis(level, x.from, x.to, "Buffer (s)", theme),
+      xAxis(x, level.to, level.from, "Time (s)", theme),
+      area(levels, level.from, { fill: green, opacity: 0.15 }),
+      curve(levels, { colour: green }, 1.25),
+    ],
+    stalls.map(stall),
+    curve(stairs(bitrate, end_s).map(atRate), { colour: blue }),
+    abandons.map((point) => cross(...atRate(point))),
+  ];
+  return { marks, height: bottom + MARGIN.bottom };
+}
+
+/** A card that shows one network's timelines at a time. `update` gives it all that there are. */
+function timelineCard(caption) {
+  const chooser = menu("Network", []);
+  const grid = columns();
+  const element = card("", row(html("h2", {}, "Timelines"), chooser), grid, caption);
+  let [pages, shown, limits] = [[], [], null];
+
+  const timelinePanel = ({ session, label, network }, place) => {
+    const badges = html("span");
+    const title = html(
+      "h3",
+      {},
+      label || network,
+      label && html("span", { class: "note" }, `session ${session}`),
+      badges,
+    );
+    const name = () => `Timeline of session ${session}, ${label} on ${network}`;
+    const chart = (width, theme) => timelineChart(shown[place], limits, width, theme);
+    return Object.assign(panel({ heading: title, name, chart }), { badges });
+  };
+
+  const show = () => {
+    const sessions = () => shown.map((timeline) => timeline.session).join();
+    const before = sessions();
+    shown = pages[chooser.selectedIndex]?.timelines ?? [];
+    limits = sharedLimits(shown);
+    if (sessions() !== before) fill(grid, shown.map(timelinePanel));
+    shown.forEach(({ badges }, place) =>
+      fill(
+        grid.children[place].badges,
+        badges.map((it) => badge(...it)),
+      ),
+    );
+    refresh((it) => grid.contains(it));
+  };
+  chooser.addEventListener("change", show);
+
+  const update = (timelines) => {
+    const titles = () => JSON.stringify(pages.map((page) => page.title));
+    const [before, chosen] = [titles(), shown[0]?.session];
+    pages = paged(timelines);
+    // Rebuilding a menu would close it under the user's pointer.
+    if (titles() !== before) {
+      offer(
+        chooser,
+        pages.map((page) => page.title),
+      );
+      const place = pages.findIndex((page) => page.timelines.some((it) => it.session === chosen));
+      chooser.selectedIndex = Math.max(place, 0);
+    }
+    chooser.hidden = grid.hidden = pages.length === 0;
+    show();
+  };
+
+  const open = (network) => {
+    chooser.selectedIndex = pages.findIndex((page) => page.timelines[0].network === network);
+    show();
+    element.scrollIntoView({ behavior: "smooth" });
+  };
+  return { element, update, open };
+}
+
+function paged(timelines) {
+  const networks = [...new Set(timelines.map((timeline) => timeline.network))];
+  return networks.flatMap((network) => {
+    const all = timelines.filter((timeline) => timeline.network === network);
+    const length = Math.ceil(all.length / TIMELINES_PER_PAGE);
+    return Array.from({ length }, (_, page) => ({
+      title: length > 1 ? `${network} (${page + 1} of ${length})` : network,
+      timelines: all.slice(page * TIMELINES_PER_PAGE, (page + 1) * TIMELINES_PER_PAGE),
+    }));
+  });
+}
