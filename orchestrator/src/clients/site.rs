@@ -13,7 +13,7 @@ use http::{Request, Response, StatusCode};
 use http_body_util::{BodyExt, Limited};
 use testbed_player::Video;
 use testbed_player::http::Resource;
-use testbed_player::manifest::Stream;
+use testbed_player::manifest::{MAX_MANIFEST_BYTES, Stream};
 use testbed_proxy::{AllowRule, Body, Gateway, Handler, full_body, handler_fn, text_response};
 use tower::ServiceExt;
 use tower_http::services::ServeFile;
@@ -24,7 +24,6 @@ use crate::cmcd::Object;
 
 /// `/.via/https/cdn.example.com/a` is `https://cdn.example.com/a`.
 const VIA: &str = "/.via/";
-const MAX_MANIFEST_BYTES: usize = 64 << 20;
 const MAX_REDIRECTS: usize = 5;
 /// Beside a local manifest, only these are served: a real player also wants sound and text.
 const MEDIA_EXTENSIONS: &[&str] = &[

@@ -193,6 +193,7 @@ impl Journal {
         Viewing {
             source: if self.speaks_v2 { "cmcd-v2 estimate" } else { "cmcd-v1 estimate" },
             startup_s: self.startup_s,
+            playing_from_s: None,
             stalls: self.buffer.stalls(now_s),
             is_estimate: true,
             buffer_s: self.buffer_s(now_s),
@@ -207,6 +208,7 @@ impl Journal {
         Viewing {
             source: "cmcd-v2 events",
             startup_s: self.startup_s.or(waited_s.filter(|&waited_s| waited_s > 0.0)),
+            playing_from_s: self.states.first_s(State::Playing),
             stalls: self.states.stalls(now_s),
             is_estimate: false,
             buffer_s: self.buffer_s(now_s),

@@ -20,7 +20,7 @@ pub(crate) enum Ladder<'a> {
 
 impl Journal {
     pub(crate) fn reading(&self, now_s: f64, viewing: &Viewing) -> Reading {
-        let played = self.played();
+        let played = self.played(viewing);
         let switches = played.windows(2).filter(|pair| pair[0].bitrate_bps != pair[1].bitrate_bps);
         let bitrate_bps = self.fetches.iter().rev().find_map(|fetch| fetch.object.bitrate_bps);
         Reading {
@@ -47,7 +47,7 @@ impl Journal {
             Ladder::Known(bps) => (bps.first().copied(), bps.last().copied()),
             Ladder::Reported => (self.lowest_bps, self.top_bps),
         };
-        let played = self.played();
+        let played = self.played(viewing);
         let mut card = Scorecard::new(top_bps.unwrap_or(0.0));
         card.add_startup(viewing.startup_s.unwrap_or(0.0));
         viewing.stalls.iter().for_each(|stall| card.add_stall(stall.end - stall.start));
@@ -99,18 +99,23 @@ impl Journal {
         })
     }
 
-    /// The last whole copy of each segment, in playing order.
-    fn played(&self) -> Vec<Object> {
-        let mut by_segment = BTreeMap::new();
+    /// Of each segment, in playing order, the last whole copy that came in time to be shown.
+    fn played(&self, viewing: &Viewing) -> Vec<Object> {
+        let mut by_segment: BTreeMap<usize, Object> = BTreeMap::new();
         for (segment, fetch) in self.placed() {
-            if fetch.transfer.ending == Ending::Complete && !fetch.object.is_init {
+            let is_too_late = || {
+                let earlier = by_segment.range(..segment).filter_map(|(_, held)| held.length_s);
+                fetch.ended_s.is_some_and(|at_s| viewing.playhead_s(at_s) > earlier.sum())
+            };
+            let is_whole = fetch.transfer.ending == Ending::Complete && !fetch.object.is_init;
+            if is_whole && !(by_segment.contains_key(&segment) && is_too_late()) {
                 by_segment.insert(segment, fetch.object);
             }
         }
         by_segment.into_values().collect()
     }
 
-    /// A player that hangs up has abandoned a download if it goes on to a lower bitrate, and
+    /// A player that hangs up has abandoned a download if it goes on to another bitrate, and
     /// otherwise has timed out.
     fn outcome(&self, fetch: &Fetch) -> &'static str {
         let next = || {
@@ -123,7 +128,7 @@ impl Journal {
             Ending::Failed => "failed",
             Ending::Unfinished => "unfinished",
             Ending::Dropped => match next() {
-                Some(next) if next.object.bitrate_bps < fetch.object.bitrate_bps => "abandoned",
+                Some(next) if next.object.bitrate_bps != fetch.object.bitrate_bps => "abandoned",
                 Some(_) => "failed",
                 None => "unfinished",
             },
@@ -165,6 +170,12 @@ impl Journal {
             }
         };
         let mut rows: Vec<RequestRow> = self.placed().map(request_row).collect();
+        // An initialisation segment is for the media that follows it.
+        for index in (1..rows.len()).rev() {
+            if rows[index - 1].kind == "init" {
+                rows[index - 1].segment = rows[index].segment;
+            }
+        }
         // A stall belongs to the request that ended nearest to its own end.
         for stall in &viewing.stalls {
             let gap_s = |row: &RequestRow| (row.ended_s - on_link_s(stall.end)).abs();
@@ -179,7 +190,7 @@ impl Journal {
 #[cfg(test)]
 mod tests {
     use super::super::journal::Transfer;
-    use super::super::parse;
+    use super::super::{State, parse};
     use super::*;
 
     /// Requests are (CMCD, identity, from, until, ending), and events are CMCD.
@@ -228,6 +239,25 @@ mod tests {
         assert_eq!(row.utility, Some(rounded((2.0 * 2f64.ln() - 15.0) / 7.0)));
         let alone = score(&[], &events).row;
         assert_eq!((alone.rebuffer_count, alone.segments, alone.switches), (Some(1), None, None));
+    }
+
+    #[test]
+    fn a_better_copy_counts_only_if_it_comes_before_the_playhead() {
+        let mut journal = Journal::default();
+        journal.set_state(1.0, 1.0, 0, State::Playing);
+        let copies = [(0, 1e6, 1.0), (1, 1e6, 1.1), (2, 1e6, 1.2), (1, 4e6, 3.5), (2, 4e6, 4.5)];
+        for (segment, bps, ended_s) in copies {
+            let (segment, bitrate_bps, length_s) = (Some(segment), Some(bps), Some(2.0));
+            let object = Object { segment, bitrate_bps, length_s, ..Object::default() };
+            let place = journal.begin(1.0, Some(object));
+            journal.end(
+                ended_s,
+                place,
+                Transfer { ending: Ending::Complete, ..Transfer::default() },
+            );
+        }
+        let played = journal.played(&journal.viewing(7.0));
+        assert!(played.iter().filter_map(|object| object.bitrate_bps).eq([1e6, 1e6, 4e6]));
     }
 
     #[test]

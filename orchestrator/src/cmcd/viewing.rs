@@ -14,6 +14,8 @@ pub(crate) struct Viewing {
     /// What it is known from, for the `scored_by` column.
     pub(crate) source: &'static str,
     pub(crate) startup_s: Option<f64>,
+    /// When playback began, if the player said.
+    pub(crate) playing_from_s: Option<f64>,
     pub(crate) stalls: Vec<Range<f64>>,
     pub(crate) is_estimate: bool,
     pub(crate) buffer_s: f64,
@@ -22,6 +24,12 @@ pub(crate) struct Viewing {
 impl Viewing {
     pub(crate) fn rebuffer_s(&self) -> f64 {
         self.stalls.iter().fold(0.0, |sum_s, stall| sum_s + stall.end - stall.start)
+    }
+
+    /// How much had been played by `at_s`, or 0 if that is not known.
+    pub(super) fn playhead_s(&self, at_s: f64) -> f64 {
+        let stalled = self.stalls.iter().map(|stall| (stall.end.min(at_s) - stall.start).max(0.0));
+        self.playing_from_s.map_or(0.0, |from_s| at_s - from_s - stalled.sum::<f64>())
     }
 }
 

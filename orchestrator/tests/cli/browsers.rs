@@ -1,1 +1,102 @@
-//! Browser players in the matrix.
+//! dash.js, Shaka and hls.js in Chromium. These tests need `TESTBED_PLAYERS` to name a folder with
+//! the players in it, as docs/real-players.md describes.
+
+use std::process::Command;
+
+use rustix::process::Signal;
+
+use crate::players::{assert_nothing_outlives, descendants, start_up};
+use crate::support::{Sandbox, assert_mentions, eventually, finish, get, records, repository};
+
+/// The buffer holds at most 6 s, so 9 s of outage must stall any player for 3 s or more.
+const OUTAGE: &str = "
+max_buffer: 6s
+time_limit: 90s
+network:
+  label: outage
+  steps:
+    - { duration: 7s, bandwidth: 4Mbps, rtt: 40ms }
+    - { duration: 9s, bandwidth: 0kbps, rtt: 40ms }
+    - { duration: 90s, bandwidth: 4Mbps, rtt: 40ms }
+";
+
+/// A sandbox with 16 s of the stream that the manual's command makes.
+fn with_stream() -> Sandbox {
+    let manual = std::fs::read_to_string(repository().join("docs/real-players.md")).unwrap();
+    let block = manual.split("```").find(|block| block.contains("ffmpeg -")).unwrap();
+    let script = block.trim_start_matches("bash").replace("duration=180", "duration=16");
+    let (sandbox, mut shell) = (Sandbox::new(), Command::new("sh"));
+    shell.args(["-ec", &script]).current_dir(sandbox.path(""));
+    finish(shell, 0);
+    sandbox
+}
+
+/// The figures in a line of the form `... rebuffered 1.00 s by ..., 1.00 s by ...`.
+fn seconds_in(line: &str) -> Vec<f64> {
+    line.split(" s by ").filter_map(|part| part.rsplit(' ').next()?.parse().ok()).collect()
+}
+
+#[test]
+#[ignore = "needs Chromium, ffmpeg and the npm players"]
+fn each_player_is_scored_across_an_outage_as_its_playhead_saw_it() {
+    let sandbox = with_stream();
+    let players = [("dashjs", "manifest.mpd"), ("shaka", "manifest.mpd"), ("hlsjs", "master.m3u8")];
+    for (name, manifest) in players {
+        let abr = format!("[{{ name: {name}, cmcd: 1 }}, {{ name: {name}, cmcd: 2 }}]");
+        sandbox.write("s.yaml", format!("video: scenarios/stream/{manifest}\nabr: {abr}{OUTAGE}"));
+        let printed = sandbox.run(&format!("up s.yaml --listen 127.0.0.1:0 -j 2 --out {name}"), 0);
+        let sources = ["cmcd-v1 estimate", "cmcd-v2 events"];
+        for (session, (row, source)) in sandbox.sessions(name).iter().zip(sources).enumerate() {
+            assert_eq!((row.text("status"), row.text("scored_by")), ("ok", "video element"));
+            assert_eq!(row.number("segments"), 8.0);
+            let line = printed.stderr.lines().find(|line| line.ends_with(source));
+            let line = line.unwrap_or_else(|| panic!("no {source} in {}", printed.stderr));
+            println!("{line}");
+            let [_, playhead_s, cmcd_s] = seconds_in(line)[..] else { panic!("{line}") };
+            let rebuffer_s = row.number("rebuffer_s");
+            assert!(rebuffer_s > 2.5 && (rebuffer_s - playhead_s).abs() < 0.5, "{line}");
+            assert!((rebuffer_s - cmcd_s).abs() < 2.0, "{line}");
+            let requests = records(&sandbox.path(&format!("{name}/segments/{session}.csv")));
+            let logged_s: f64 = requests.iter().map(|request| request.number("stall_s")).sum();
+            assert!((logged_s - rebuffer_s).abs() < 1e-3, "{requests:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium, ffmpeg and the npm players"]
+fn settings_reach_the_player_and_a_misspelt_one_fails_the_session() {
+    let sandbox = with_stream();
+    let scenario = "
+video: scenarios/stream/master.m3u8
+duration: 2s
+network: 50Mbps
+abr:
+  - { name: hlsjs, settings: { startLevel: 3 } }
+  - { name: shaka, settings: { abr: { enabeld: false } } }
+";
+    sandbox.write("s.yaml", scenario);
+    sandbox.run("up s.yaml --listen 127.0.0.1:0 -j 2 --out run", 1);
+    let sessions = sandbox.sessions("run");
+    assert_eq!(records(&sandbox.path("run/segments/0.csv"))[0].number("rung"), 3.0);
+    assert_mentions(sessions[1].text("reason"), &["settings.abr.enabeld"]);
+}
+
+#[test]
+#[ignore = "needs Chromium, ffmpeg and the npm players"]
+fn a_browser_shows_in_the_metrics_and_never_outlives_the_run() {
+    let sandbox = with_stream();
+    sandbox.write("s.yaml", format!("video: scenarios/stream/manifest.mpd\nabr: shaka{OUTAGE}"));
+    let endings = [&[Signal::INT][..], &[Signal::INT, Signal::TERM], &[Signal::KILL]];
+    for (number, signals) in endings.into_iter().enumerate() {
+        let mut run = start_up(&sandbox, &format!("run{number}"));
+        let address = run.next_address();
+        let holds_video = |line: &str| {
+            line.starts_with(r#"testbed_player_buffer_seconds{abr="shaka""#)
+                && !line.ends_with(" 0")
+        };
+        eventually("a buffer", || get(&address, "/metrics").lines().any(holds_video).then_some(()));
+        assert!(descendants(&sandbox) > 3, "testbed, the guard and Chromium's processes");
+        assert_nothing_outlives(&sandbox, run, signals);
+    }
+}
