@@ -66,9 +66,7 @@ pub fn time_s(text: &str) -> Result<f64, UnitError> {
         }
         let unknown = || UnitError::UnknownUnit { text: text.into(), known: "ms, s, m or h" };
         let scale_s = time_unit_s(unit).ok_or_else(unknown)?;
-        // Dividing by 1000 gives the same 0.08 as typing it; multiplying by 0.001 need not.
-        let term_s = if scale_s < 1.0 { value / scale_s.recip().round() } else { value * scale_s };
-        let sum_s = total_s.unwrap_or(0.0) + term_s;
+        let sum_s = total_s.unwrap_or(0.0) + scaled(value, scale_s);
         if after.is_empty() {
             return Ok(sum_s);
         }
@@ -93,27 +91,34 @@ pub(crate) fn bitrate_unit_bps(unit: &str) -> Option<f64> {
         _ => (1.0, unit),
     };
     // Only this spelling depends on letter case. `MBPS` is `Mbps` in capitals.
-    if matches!(rest, "B/s" | "Bps") {
+    if matches!(rest, "B/s" | "B/sec" | "Bps") {
         return Some(scale * 8.0);
     }
     match rest.to_ascii_lowercase().as_str() {
-        "" | "bps" | "b/s" | "bit" | "bits" | "bit/s" | "bits/s" | "bitps" | "bit/sec"
-        | "bits/sec" => Some(scale),
-        "byte/s" | "bytes/s" | "bytes/sec" => Some(scale * 8.0),
-        _ => None,
+        "" | "bps" | "bit" | "bits" | "bitps" => Some(scale),
+        rest => match rest.split_once('/').filter(|(_, per)| time_unit_s(per) == Some(1.0))?.0 {
+            "b" | "bit" | "bits" => Some(scale),
+            "byte" | "bytes" => Some(scale * 8.0),
+            _ => None,
+        },
     }
 }
 
 /// How many seconds one `unit` is.
 pub(crate) fn time_unit_s(unit: &str) -> Option<f64> {
     match unit.to_lowercase().as_str() {
-        "us" | "µs" | "μs" => Some(1e-6),
+        "us" | "µs" | "μs" | "usec" | "microseconds" => Some(1e-6),
         "ms" | "msec" | "millis" | "millisecond" | "milliseconds" => Some(1e-3),
         "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
         "m" | "min" | "mins" | "minute" | "minutes" => Some(60.0),
         "h" | "hr" | "hour" | "hours" => Some(3600.0),
         _ => None,
     }
+}
+
+/// `value` times `unit`. Dividing by 1000 gives the same 0.08 as typing it; multiplying by 0.001 need not.
+pub(crate) fn scaled(value: f64, unit: f64) -> f64 {
+    if unit < 1.0 { value / unit.recip().round() } else { value * unit }
 }
 
 fn leading_number(digits: &str, text: &str) -> Result<f64, UnitError> {

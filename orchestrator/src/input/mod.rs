@@ -4,6 +4,7 @@ pub(crate) mod datasets;
 mod listing;
 pub(crate) mod text;
 pub(crate) mod trace;
+pub(crate) mod trace_summary;
 pub(crate) mod video;
 
 /// The mend for a name that is not known: the nearest valid one, or else all of them.

@@ -1,1 +1,198 @@
-//! Trace files.
+//! Trace files: finding, showing and converting them. The default tests' data is made up.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::support::{Sandbox, assert_mentions, records, test_data};
+
+/// Two seconds at 3 Mbit/s, two of outage, and four at 1 Mbit/s.
+const TABLE: &str = "duration_s,bandwidth_mbps,rtt_ms\n2,3,40\n2,0,40\n4,1,80\n";
+
+#[track_caller]
+fn json_of(sandbox: &Sandbox, arguments: &str) -> Value {
+    serde_json::from_str(&sandbox.run(&format!("trace {arguments} --json"), 0).stdout).unwrap()
+}
+
+#[track_caller]
+fn names(sandbox: &Sandbox, network: &str) -> Vec<String> {
+    let listed = json_of(sandbox, &format!("list '{network}'"));
+    listed.as_array().unwrap().iter().map(|trace| trace["name"].as_str().unwrap().into()).collect()
+}
+
+#[track_caller]
+fn assert_figures(shown: &Value, duration_s: f64, mean_kbps: f64, tolerance: f64) {
+    for (key, expected) in [("duration_s", duration_s), ("mean_kbps", mean_kbps)] {
+        let error = (shown[key].as_f64().unwrap() - expected).abs();
+        assert!(error <= tolerance, "{key} should be {expected} in {shown}");
+    }
+}
+
+#[test]
+fn show_gives_the_reading_statistics_outages_and_a_plot() {
+    let sandbox = Sandbox::new();
+    sandbox.write("my trace.log", TABLE);
+    assert_eq!(
+        json_of(&sandbox, "show 'my trace.log'"),
+        json!({
+            "name": "my trace.log", "format": "csv", "synthetic": false, "duration_s": 8.0, "steps": 3,
+            "mean_kbps": 1250.0, "stdev_kbps": 1089.724736, "min_kbps": 0.0, "p5_kbps": 0.0,
+            "median_kbps": 1000.0, "p95_kbps": 3000.0, "max_kbps": 3000.0,
+            "min_rtt_ms": 40.0, "max_rtt_ms": 80.0, "outage_count": 1, "outage_s": 2.0,
+            "longest_outages": [{ "start_s": 2.0, "duration_s": 2.0 }],
+        })
+    );
+    let shown = sandbox.run("trace show 'my trace.log' --scale 2", 0).stdout;
+    assert_mentions(
+        &shown,
+        &["csv (", "2500.0 kbit/s", "40 to 80 ms", "2.0 s at 2.0 s", "6000 ┤██"],
+    );
+    assert_mentions(&sandbox.run("trace show synthetic-3g", 0).stdout, &["not measured"]);
+}
+
+#[test]
+fn a_spreadsheets_export_reads_like_the_plain_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a/t", TABLE);
+    let export = "\u{feff}Café run\r\n\r\n\"Duration (s)\"\t\"Bandwidth (Mbit/s)\"\tRTT ms\r\n\
+                  2,0\t3\t40\r\n2\t0\t40\r\n\t\t\r\n4\t1,0\t80";
+    sandbox.write("b/t", Vec::from_iter(export.encode_utf16().flat_map(u16::to_le_bytes)));
+    assert_eq!(json_of(&sandbox, "show a/t"), json_of(&sandbox, "show b/t"));
+}
+
+#[test]
+fn folders_and_globs_skip_clutter_but_not_a_bad_trace() {
+    let sandbox = Sandbox::new();
+    for name in ["b.csv", "a.csv", "on foot/c.txt"] {
+        sandbox.write(&format!("my [4G]/{name}"), TABLE);
+    }
+    for name in ["README", "LICENSE.txt", ".DS_Store", "._a.csv", ".git/HEAD", "plot.py"] {
+        sandbox.write(&format!("my [4G]/{name}"), "\0");
+    }
+    std::os::unix::fs::symlink("..", sandbox.path("my [4G]/on foot/loop")).unwrap();
+    assert_eq!(names(&sandbox, "my [4G]"), ["a.csv", "b.csv", "c.txt"]);
+    assert_eq!(names(&sandbox, "my*/*.csv"), ["a.csv", "b.csv"]);
+
+    sandbox.write("my [4G]/s.yaml", "network: '*.csv'\nduration: 9s");
+    sandbox.run("sim 'my [4G]/s.yaml' --out run", 0);
+    assert_eq!(sandbox.sessions("run")[1].text("network"), "b.csv");
+
+    sandbox.write("my [4G]/d.csv", "0 1\n1 -1\n");
+    assert_mentions(&sandbox.run("trace list 'my [4G]'", 2).stderr, &["d.csv:2: ", "negative"]);
+}
+
+#[test]
+fn a_path_wins_over_a_rate_but_not_over_a_built_in_name() {
+    let sandbox = Sandbox::new();
+    assert_eq!(json_of(&sandbox, "show 12mbps")["format"], "constant");
+    sandbox.write("12mbps", "1\n");
+    sandbox.write("dashif-7", TABLE);
+    for (name, format) in [("12mbps", "mahimahi"), ("dashif-7", "dashif"), ("./dashif-7", "csv")] {
+        assert_eq!(json_of(&sandbox, &format!("show {name}"))["format"], format);
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_refused_with_the_mend() {
+    let sandbox = Sandbox::new();
+    sandbox.write("traces/bus.log", TABLE);
+    sandbox.write("book.csv", b"PK\x03\x04");
+    std::fs::File::create(sandbox.path("huge")).unwrap().set_len(257 << 20).unwrap();
+    std::os::unix::net::UnixListener::bind(sandbox.path("socket")).unwrap();
+    assert!(Command::new("mkfifo").arg(sandbox.path("pipe")).status().unwrap().success());
+    for (name, part) in [
+        ("dashif7", "did you mean `dashif-7`?"),
+        ("traces/buss.log", "no file traces/buss.log; did you mean `traces/bus.log`?"),
+        ("5000", "`5000` has no unit"),
+        ("4g", "no trace is called `4g`"),
+        ("'*.json'", "no trace files at *.json"),
+        ("dashif", "12 networks"),
+        ("book.csv", "book.csv: it is a spreadsheet"),
+        ("huge", "limit of 256 MB"),
+        ("pipe", "is a pipe"),
+        ("socket", "is a pipe, socket or device"),
+    ] {
+        assert_mentions(&sandbox.run(&format!("trace show {name}"), 2).stderr, &[part]);
+    }
+}
+
+#[test]
+fn the_format_option_settles_an_ambiguous_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rates", "900\n300\n");
+    assert_mentions(
+        &sandbox.run("trace show rates", 2).stderr,
+        &["rates:1: ", "--format", "kbps@1s"],
+    );
+    assert_figures(&json_of(&sandbox, "show rates --format kbps@5s"), 10.0, 600.0, 0.0);
+    sandbox.write("s.yaml", "network: { trace: rates, format: kbps@5s }");
+    sandbox.run("check s.yaml", 0);
+}
+
+#[test]
+fn a_converted_trace_is_recognised_and_carries_as_much() {
+    let sandbox = Sandbox::new();
+    for format in ["mahimahi", "sabre", "pensieve", "csv"] {
+        let convert = format!("trace convert dashif-8 --scale 0.1 --to {format}");
+        let printed = sandbox.run(&convert, 0);
+        assert_eq!(printed.stderr.contains("loses"), matches!(format, "mahimahi" | "pensieve"));
+        sandbox.run(&format!("{convert} --out converted"), 0);
+        assert_eq!(sandbox.read("converted"), printed.stdout);
+        let shown = json_of(&sandbox, "show converted");
+        assert_eq!(shown["format"], format);
+        assert_figures(&shown, 180.0, 2200.0 / 6.0, 0.001);
+    }
+    let refused = sandbox.run("trace convert converted --to sabre --out ./converted", 2);
+    assert_mentions(&refused.stderr, &["another name"]);
+    assert_mentions(&sandbox.run("trace convert 1Mbps --to oboe", 2).stderr, &["mahimahi"]);
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn every_real_sample_gives_its_expected_figures() {
+    let sandbox = Sandbox::new();
+    let samples = records(&test_data("data/traces/expected.csv"));
+    assert!(samples.len() >= 20);
+    for sample in samples {
+        let file = sample.text("file");
+        let path = test_data("data/traces").join(file);
+        let shown = json_of(&sandbox, &format!("show '{}'", path.display()));
+        let format = match file.split(['_', '/']).next().unwrap() {
+            "ghent" => "norway",
+            "lumos5g" => "pensieve",
+            format => format,
+        };
+        assert_eq!(shown["format"], format, "{file}");
+        // Oboe's expected mean is only promised to 0.1%. The rest are rounded to three places.
+        let mean_kbps = sample.number("mean_kbps");
+        let tolerance = if format == "oboe" { mean_kbps / 1e3 } else { 0.000_501 };
+        assert_figures(&shown, sample.number("duration_s"), mean_kbps, tolerance);
+    }
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn every_raw_3g_log_gives_the_sums_of_its_columns() {
+    let logs = std::fs::read_to_string(test_data("data/hsdpa.sha256")).unwrap();
+    let shown = json_of(&Sandbox::new(), &format!("list '{}'", test_data("data/hsdpa").display()));
+    let shown = shown.as_array().unwrap();
+    assert_eq!((shown.len(), logs.lines().count()), (86, 86));
+    for path in logs.lines().map(|line| line.split_once("  ").unwrap().1) {
+        let text = std::fs::read_to_string(test_data("data/hsdpa").join(path)).unwrap();
+        let sum = |column| -> f64 {
+            let cells = text.lines().map(|row| row.split_whitespace().nth(column).unwrap());
+            cells.map(|cell| cell.parse::<f64>().unwrap()).sum()
+        };
+        let trace = shown.iter().find(|trace| path.ends_with(trace["name"].as_str().unwrap()));
+        assert_figures(trace.unwrap(), sum(5) / 1e3, sum(4) * 8.0 / sum(5), 1e-5);
+    }
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn pensieves_test_set_is_recognised() {
+    let list = format!("list '{}'", test_data("data/pensieve-test").display());
+    let shown = json_of(&Sandbox::new(), &list);
+    let formats = shown.as_array().unwrap().iter().map(|trace| trace["format"].as_str().unwrap());
+    assert_eq!(Vec::from_iter(formats), ["pensieve"; 142]);
+}

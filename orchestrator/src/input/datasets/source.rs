@@ -130,3 +130,88 @@ fn may_pass(error: &anyhow::Error) -> bool {
         Some(_) => false,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader, Write};
+    use std::net::TcpListener;
+    use std::thread::JoinHandle;
+
+    use super::*;
+
+    const SET: DataSet = DataSet {
+        name: "letters",
+        summary: "",
+        credit: "",
+        // Of `abc`.
+        checksums: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad  a/abc.txt",
+        left_out: &[],
+        addresses: &[],
+    };
+    const GOOD: &str = "200 OK\r\nContent-Length: 3\r\n\r\nabc";
+    const WRONG: &str = "200 OK\r\nContent-Length: 3\r\n\r\nabd";
+    const CUT_SHORT: &str = "200 OK\r\nContent-Length: 3\r\n\r\na";
+    const BUSY: &str = "503 Busy\r\nConnection: close\r\n\r\n";
+    const MISSING: &str = "404 Not Found\r\nConnection: close\r\n\r\n";
+
+    /// Gives each reply once, and then the paths that were asked for.
+    fn server(replies: &'static [&str]) -> (String, JoinHandle<Vec<String>>) {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("http://{}/m/", listener.local_addr().unwrap());
+        let answer = move |reply: &&str| {
+            let (mut stream, _) = listener.accept().unwrap();
+            let lines = BufReader::new(&stream).lines().map(Result::unwrap);
+            let request: Vec<String> = lines.take_while(|line| !line.is_empty()).collect();
+            write!(stream, "HTTP/1.0 {reply}").unwrap();
+            request[0].split(' ').nth(1).unwrap().to_owned()
+        };
+        (url, std::thread::spawn(move || replies.iter().map(answer).collect()))
+    }
+
+    async fn get(from: &str) -> Result<Vec<u8>> {
+        Source::new(&SET, Some(from))?.get(SET.members().next().unwrap()).await
+    }
+
+    #[tokio::test]
+    async fn passing_faults_are_retried() {
+        let (url, asked) = server(&[BUSY, CUT_SHORT, GOOD]);
+        assert_eq!(get(&url).await.unwrap(), b"abc");
+        assert_eq!(asked.join().unwrap(), ["/m/a/abc.txt"; 3]);
+    }
+
+    #[tokio::test]
+    async fn retries_are_bounded_and_a_wrong_file_is_never_taken() {
+        let (url, asked) = server(&[BUSY, BUSY, BUSY, WRONG]);
+        let message = get(&url).await.unwrap_err().to_string();
+        assert!(message.contains("HTTP 503") && message.contains("SHA-256"), "{message}");
+        assert_eq!(asked.join().unwrap()[2..], ["/m/a/abc.txt", "/m/letters/a/abc.txt"]);
+    }
+
+    #[tokio::test]
+    async fn the_address_that_worked_is_tried_first() {
+        let (url, asked) = server(&[MISSING, GOOD, GOOD]);
+        let mut source = Source::new(&SET, Some(&url)).unwrap();
+        for _ in 0..2 {
+            source.get(SET.members().next().unwrap()).await.unwrap();
+        }
+        assert_eq!(asked.join().unwrap()[1..], ["/m/letters/a/abc.txt"; 2]);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_silent_server_is_given_up_on() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let error = get(&format!("http://{}", listener.local_addr().unwrap())).await.unwrap_err();
+        assert!(error.to_string().contains("silent for 20 s"), "{error}");
+    }
+
+    #[tokio::test]
+    async fn a_folder_is_searched_for_a_true_copy() {
+        let folder = tempfile::tempdir().unwrap();
+        let from = folder.path().to_str().unwrap();
+        std::fs::write(folder.path().join("abc.txt"), "abd").unwrap();
+        assert!(get(from).await.unwrap_err().to_string().contains("SHA-256"));
+        std::fs::create_dir(folder.path().join("other place")).unwrap();
+        std::fs::write(folder.path().join("other place/abc.txt"), "abc").unwrap();
+        assert_eq!(get(from).await.unwrap(), b"abc");
+    }
+}

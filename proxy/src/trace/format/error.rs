@@ -37,3 +37,7 @@ pub(super) fn quoted(text: &str) -> String {
         None => format!("`{text}`"),
     }
 }
+
+pub(super) fn backwards(line: usize) -> ParseError {
+    ParseError::new("the time goes backwards", "sort the rows by time, or remove this one").at(line)
+}
