@@ -25,7 +25,7 @@ use crate::{interrupt, origin, output, run};
 
 /// In real time, so that a fast run is as patient with its server as a slow one.
 const STALL_TIMEOUT_S: f64 = 10.0;
-/// The name of the one-line scenario that the options become.
+/// The name of the scenario that the options become.
 const SCENARIO: &str = "play";
 
 #[derive(clap::Args)]
@@ -99,31 +99,37 @@ pub(super) fn run(args: Args) -> Result<Exit> {
 
 /// The options as a scenario, so that they are read and checked as its keys are.
 fn matrix(args: &Args) -> Result<Matrix> {
-    let mut keys = json!({
-        "video": args.video,
-        "abr": value_of(&args.abr).context("--abr")?,
-        "speed": args.speed,
-        "stall_timeout": (STALL_TIMEOUT_S * args.speed).max(STALL_TIMEOUT_S),
+    let abr = value_of(&args.abr).context("--abr")?;
+    let patience_s = (STALL_TIMEOUT_S * args.speed).max(STALL_TIMEOUT_S);
+    let keys = [
+        ("video", json!(args.video)),
+        ("abr", abr),
+        ("max_buffer", json!(args.max_buffer)),
+        ("duration", json!(args.duration)),
+        ("speed", json!(args.speed)),
+        ("time_limit", json!(args.time_limit)),
+        (
+            "stall_timeout",
+            args.stall_timeout.as_ref().map_or(json!(patience_s), |time| json!(time)),
+        ),
         // Every scenario has a network, but nothing crosses this one.
-        "network": { "trace": "1Gbps", "label": "unshaped" },
-    });
-    let times = [
-        ("max_buffer", &args.max_buffer),
-        ("duration", &args.duration),
-        ("time_limit", &args.time_limit),
-        ("stall_timeout", &args.stall_timeout),
+        ("network", json!({ "trace": "1Gbps", "label": "unshaped" })),
     ];
-    for (key, time) in times {
-        if let Some(time) = time {
-            keys[key] = time.as_str().into();
-        }
-    }
-    let document = Document::parse(Path::new(SCENARIO), &keys.to_string());
+    let keys: Vec<_> = keys.into_iter().filter(|(_, value)| !value.is_null()).collect();
+    let lines: Vec<String> = keys.iter().map(|(key, value)| format!("{key}: {value}")).collect();
+    let document = Document::parse(Path::new(SCENARIO), &lines.join("\n"));
     document.and_then(Scenario::from_document).and_then(Matrix::new).map_err(|error| {
-        // The user wrote no file, so its name and line would mean nothing.
+        // The user wrote no file, so a line stands for its option.
         let message = format!("{error:#}");
-        let placed = message.split_once(": ").filter(|(place, _)| place.starts_with(SCENARIO));
-        anyhow!(placed.map_or(&*message, |(_, cause)| cause).to_owned())
+        let Some((line, cause)) =
+            message.strip_prefix(SCENARIO).and_then(|rest| rest.split_once(": "))
+        else {
+            return error;
+        };
+        match (1..).zip(&keys).find(|(number, _)| line == format!(":{number}")) {
+            None | Some((_, ("video", _))) => anyhow!("{cause}"),
+            Some((_, (key, _))) => anyhow!("--{}: {cause}", key.replace('_', "-")),
+        }
     })
 }
 

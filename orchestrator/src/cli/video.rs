@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 use testbed_player::http::Resource;
 use testbed_player::video::size_table;
@@ -98,7 +98,7 @@ fn export(found: &Found, source: &str, path: &Path) -> Result<()> {
     let is_source = path
         .canonicalize()
         .is_ok_and(|path| Path::new(source).canonicalize().is_ok_and(|source| source == path));
-    anyhow::ensure!(!is_source, "{} is the video itself; export to another file", path.display());
+    ensure!(!is_source, "{} is the video itself; export to another file", path.display());
     files::replace(path, size_table::write(&found.video).context("some sizes are still unknown")?)?;
     output::note(format!("Wrote {}; give it as a scenario's `video`", path.display()));
     Ok(())

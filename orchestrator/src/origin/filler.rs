@@ -20,7 +20,10 @@ static ZEROS: LazyLock<&[u8]> = LazyLock::new(|| vec![0; 4 << 20].leak());
 
 /// Rungs and segments count from 0, as in the request log.
 pub(super) fn segment_path(request: Request) -> String {
-    format!("/rung{}/segment{}.m4s", request.rung, request.segment)
+    match request.init {
+        Some(index) => format!("/rung{}/init{index}.m4s", request.rung),
+        None => format!("/rung{}/segment{}.m4s", request.rung, request.segment),
+    }
 }
 
 pub(crate) fn handler(video: Arc<Video>) -> Handler {
@@ -44,11 +47,13 @@ fn answer(video: &Video, path: &str) -> Response<Body> {
 }
 
 fn segment_size_bytes(video: &Video, path: &str) -> Option<u64> {
-    let (rung, segment) =
-        path.strip_prefix("/rung")?.strip_suffix(".m4s")?.split_once("/segment")?;
-    let (rung, segment) = (rung.parse().ok()?, segment.parse().ok()?);
-    (rung <= video.top_rung() && segment < video.segment_count())
-        .then(|| video.size_bytes(segment, rung))
+    let (rung, name) = path.strip_prefix("/rung")?.strip_suffix(".m4s")?.split_once('/')?;
+    let rung: usize = rung.parse().ok().filter(|&rung| rung <= video.top_rung())?;
+    if let Some(index) = name.strip_prefix("init") {
+        return video.renditions()[rung].inits.get(index.parse::<usize>().ok()?)?.size_bytes;
+    }
+    let segment = name.strip_prefix("segment")?.parse().ok()?;
+    (segment < video.segment_count()).then(|| video.size_bytes(segment, rung))
 }
 
 fn manifest(video: &Video) -> String {
@@ -65,6 +70,16 @@ fn manifest(video: &Video) -> String {
             r#"      <Representation id="rung{rung}" bandwidth="{bps:.0}"/>"#
         );
     }
+    // One period can name only one initialisation segment for each rung.
+    let has_init = |rung| {
+        segment_size_bytes(video, &segment_path(Request { segment: 0, rung, init: Some(0) }))
+            .is_some()
+    };
+    let init = if (0..=video.top_rung()).all(has_init) {
+        r#" initialization="$RepresentationID$/init0.m4s""#
+    } else {
+        ""
+    };
     let duration_s = lengths_us.iter().sum::<u64>() as f64 / 1e6;
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
@@ -72,7 +87,7 @@ fn manifest(video: &Video) -> String {
 <MPD xmlns="urn:mpeg:dash:schema:mpd:2011" profiles="urn:mpeg:dash:profile:isoff-live:2011" type="static" minBufferTime="PT1S" mediaPresentationDuration="PT{duration_s}S">
   <Period>
     <AdaptationSet contentType="video" mimeType="video/mp4">
-      <SegmentTemplate media="$RepresentationID$/segment$Number$.m4s" startNumber="0" timescale="1000000">
+      <SegmentTemplate media="$RepresentationID$/segment$Number$.m4s"{init} startNumber="0" timescale="1000000">
         <SegmentTimeline>{timeline}</SegmentTimeline>
       </SegmentTemplate>
 {representations}    </AdaptationSet>

@@ -63,8 +63,15 @@ pub enum HttpError {
         text: String,
     },
     /// A part was asked for, and the server sent the whole.
-    #[error("the server ignores Range requests, which this stream needs")]
+    #[error(
+        "the server ignores Range requests, which this stream needs; use one that honours them, such as nginx"
+    )]
     RangeIgnored,
+    /// The part that the server offers is not as long as the one asked for.
+    #[error(
+        "the server has {0} bytes of the range that was asked for; check that the file is whole"
+    )]
+    ShortRange(u64),
     /// A redirect leads nowhere, or round in a circle.
     #[error("the redirects do not lead to an HTTP URL within {MAX_REDIRECTS} steps")]
     Redirect,
@@ -105,9 +112,15 @@ impl Client {
         Ok(Self(Route::Proxy { address, kept }))
     }
 
-    /// Starts a download. Dropping the response cancels it.
+    /// Starts a download of the whole resource or range. Dropping the response cancels it.
     pub async fn get(&self, resource: &Resource) -> Result<Response, HttpError> {
-        self.send(Method::GET, resource, HeaderMap::new(), Bytes::new()).await
+        let response = self.send(Method::GET, resource, HeaderMap::new(), Bytes::new()).await?;
+        match (&resource.range, response.size_bytes()) {
+            (Some(range), Some(bytes)) if bytes <= range.end().saturating_sub(*range.start()) => {
+                Err(HttpError::ShortRange(bytes))
+            }
+            _ => Ok(response),
+        }
     }
 
     /// Sends any request. A status other than success is an error.

@@ -95,6 +95,15 @@ struct Track {
     segments: Segments,
 }
 
+impl Track {
+    fn listing(&self) -> Option<&Listing> {
+        match &self.segments {
+            Segments::Listed(listing) => Some(listing),
+            Segments::Indexed(_) => None,
+        }
+    }
+}
+
 #[derive(Debug)]
 enum Segments {
     Listed(Listing),
@@ -124,6 +133,7 @@ impl Manifest {
             hls::parse(text, url, fetch)
         }?;
         manifest.count_segments();
+        manifest.warn_of_uneven_rungs();
         Ok(manifest)
     }
 
@@ -132,12 +142,21 @@ impl Manifest {
         &self.summary
     }
 
+    fn warn_of_uneven_rungs(&mut self) {
+        let spread = |tracks: &Vec<Track>| {
+            let counts = || tracks.iter().filter_map(Track::listing).map(|each| each.media.len());
+            counts().min().zip(counts().max()).filter(|(fewest, most)| fewest < most)
+        };
+        if let Some((fewest, most)) = self.periods.iter().find_map(spread) {
+            self.summary.warnings.push(format!(
+                "the rungs have from {fewest} to {most} segments, and only those that all of them have can be played"
+            ));
+        }
+    }
+
     fn count_segments(&mut self) {
-        let lowest = self.periods.iter().map(|tracks| match &tracks[0].segments {
-            Segments::Listed(listing) => Some(listing),
-            Segments::Indexed(_) => None,
-        });
-        let listings: Option<Vec<&Listing>> = lowest.collect();
+        let listings: Option<Vec<&Listing>> =
+            self.periods.iter().map(|tracks| tracks[0].listing()).collect();
         let Some(listings) = listings.filter(|listings| !listings.is_empty()) else { return };
         let media = || listings.iter().flat_map(|listing| &listing.media);
         let summary = &mut self.summary;

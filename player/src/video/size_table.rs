@@ -53,7 +53,7 @@ pub fn parse(text: &str) -> Result<Video, TableError> {
     })?;
 
     let (rungs, rows) = (table.bitrates_kbps.len(), &table.segment_sizes_bits);
-    if rungs.saturating_mul(rows.len()) > MAX_SIZES {
+    if rungs.saturating_mul(rows.len().max(1)) > MAX_SIZES {
         return Err(too_many_sizes());
     }
     let is_size = |bits: &f64| *bits > 0.0 && *bits <= MAX_SIZE_BITS;

@@ -61,7 +61,8 @@ impl Fetcher {
         }
         let part = Resource { url: url.clone(), range: Some(offset..=offset + count - 1) };
         self.runtime.block_on(in_time(async {
-            match self.client.get(&part).await {
+            // Unlike `get`, this accepts a part that the end of the file cuts short.
+            match self.client.send(Method::GET, &part, HeaderMap::new(), Bytes::new()).await {
                 Err(HttpError::Status { status: StatusCode::RANGE_NOT_SATISFIABLE, .. }) => {
                     Ok(Vec::new())
                 }

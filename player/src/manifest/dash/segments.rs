@@ -123,58 +123,38 @@ impl<'a> Scope<'a> {
         copies: u64,
         budget: &mut Budget,
     ) -> Result<Plan<'a>> {
+        let blame = |cause: &str| flaw(self.element, cause);
         let timescale = self.value("timescale", xml::positive)?.unwrap_or(1.0);
-        let offset_ticks = self.value("presentationTimeOffset", xml::whole)?;
-        let start_s = offset_ticks.map(|ticks| ticks as f64 / timescale);
-        let first_number = self.value("startNumber", xml::whole)?.unwrap_or(1);
-        let mut plan = Plan {
-            media: None,
-            init: self.init(bandwidth_bps)?,
-            runs: Vec::new(),
-            window: Window { start_s, length_s: period_s },
-            timescale,
-            first_number,
-            copies,
-            scope: self,
+        let start_s = self.offset_ticks()?.map(|ticks| ticks as f64 / timescale);
+        let window = Window { start_s, length_s: period_s };
+        let missing = || blame("the SegmentTemplate names no segments; give it a media attribute");
+        let media = match self.kind() {
+            TEMPLATE => Some(self.template("media", bandwidth_bps)?.ok_or_else(missing)?),
+            _ => None,
         };
-        let scope = &plan.scope;
-        let blame = |cause: &str| flaw(scope.element, cause);
-        let (named, reference_bytes) = match scope.kind() {
-            TEMPLATE => {
-                let media = scope.template("media", bandwidth_bps)?;
-                let media = media.ok_or_else(|| {
-                    blame("the SegmentTemplate names no segments; give it a media attribute")
-                })?;
-                let last_number = scope.value("endNumber", xml::whole)?;
-                let named =
-                    last_number.map(|last| last.saturating_add(1).saturating_sub(first_number));
-                (named, plan.media.insert(media).most_bytes())
-            }
-            LIST => {
-                let lengths = scope
-                    .segment_urls
-                    .iter()
-                    .map(|entry| entry.attribute("media").map_or(0, str::len));
-                (Some(scope.segment_urls.len() as u64), lengths.max().unwrap_or(0))
-            }
-            _ => (None, 0),
-        };
-        if scope.kind() != BASE {
-            plan.runs = scope.runs(timescale, plan.window, offset_ticks.unwrap_or(0), named)?;
-            if plan.runs.iter().all(|run| run.count() == 0) {
-                return Err(blame(
-                    "this Representation has no segment within its period; check the period's duration and the segments' times",
-                ));
-            }
+        let runs = if self.kind() == BASE { Vec::new() } else { self.runs(timescale, window)? };
+        if self.kind() != BASE && runs.iter().all(|run| run.count() == 0) {
+            return Err(blame(
+                "this Representation has no segment within its period; check the period's duration and the segments' times",
+            ));
         }
+        let init = self.init(bandwidth_bps)?;
+
         // Entries that do not play still take time to read.
-        let count = plan.runs.iter().map(|run| run.count().max(1)).fold(0, u64::saturating_add);
-        let count = count.max(scope.segment_urls.len() as u64).max(1);
-        let init_bytes = plan.init.as_ref().map_or(0, |init| init.url.as_str().len());
-        let each_bytes =
-            scope.base_url.as_str().len() + reference_bytes + init_bytes / count as usize;
+        let count = runs.iter().map(|run| run.count().max(1)).fold(0, u64::saturating_add);
+        let count = count.max(self.segment_urls.len() as u64).max(1);
+        let listed = self.segment_urls.iter().filter_map(|entry| entry.attribute("media"));
+        let references = listed.map(str::len).chain(media.as_ref().map(Template::most_bytes));
+        let init_bytes = init.as_ref().map_or(0, |init| init.url.as_str().len());
+        let each_bytes = self.base_url.as_str().len()
+            + references.max().unwrap_or(0)
+            + init_bytes / count as usize;
         budget.spend(count.saturating_mul(copies), each_bytes).map_err(|cause| blame(&cause))?;
-        Ok(plan)
+        Ok(Plan { scope: self, media, init, runs, window, timescale, copies })
+    }
+
+    fn offset_ticks(&self) -> Result<Option<u64>> {
+        self.value("presentationTimeOffset", xml::whole)
     }
 
     fn init(&self, bandwidth_bps: f64) -> Result<Option<Resource>> {
@@ -186,16 +166,17 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// `named` is how many segments there are, where a list or an `endNumber` says so.
-    fn runs(
-        &self,
-        timescale: f64,
-        window: Window,
-        time: u64,
-        named: Option<u64>,
-    ) -> Result<Vec<Run>> {
+    fn runs(&self, timescale: f64, window: Window) -> Result<Vec<Run>> {
+        let number = self.value("startNumber", xml::whole)?.unwrap_or(1);
+        // How many segments there are, where a list or an `endNumber` says so.
+        let named = match self.kind() {
+            LIST => Some(self.segment_urls.len() as u64),
+            _ => self
+                .value("endNumber", xml::whole)?
+                .map(|last| last.saturating_add(1).saturating_sub(number)),
+        };
         if !self.timeline.is_empty() {
-            let mut runs = timing::timeline(&self.timeline, timescale, window)?;
+            let mut runs = timing::timeline(&self.timeline, timescale, window, number)?;
             for run in &mut runs {
                 let left = named.unwrap_or(u64::MAX).saturating_sub(run.position);
                 run.played.end = run.played.end.min(left);
@@ -219,7 +200,8 @@ impl<'a> Scope<'a> {
         // A list's `duration` is only nominal, so its own count stands.
         let counts = named.into_iter().chain(fitting.filter(|_| self.kind() != LIST));
         let count = counts.min().ok_or_else(|| flaw(self.element, NO_END))?;
-        Ok(vec![Run { position: 0, time, each_ticks, played: 0..count }])
+        let time = self.offset_ticks()?.unwrap_or(0);
+        Ok(vec![Run { position: 0, number, time, each_ticks, played: 0..count }])
     }
 }
 
@@ -231,7 +213,6 @@ pub(super) struct Plan<'a> {
     runs: Vec<Run>,
     window: Window,
     timescale: f64,
-    first_number: u64,
     copies: u64,
 }
 
@@ -244,18 +225,19 @@ impl Plan<'_> {
         let mut listing = Listing::default();
         for run in &self.runs {
             for index in run.played.clone() {
-                let position = run.position.saturating_add(index);
                 listing.lengths_s.push(run.each_ticks / self.timescale);
                 listing.media.push(match &self.media {
                     Some(media) => {
-                        let number = self.first_number.saturating_add(position);
+                        let number = run.number.saturating_add(index);
                         scope
                             .address(scope.element, &media.fill(number, run.time_of(index)))?
                             .into()
                     }
-                    None => {
-                        scope.part(scope.segment_urls[position as usize], "media", "mediaRange")?
-                    }
+                    None => scope.part(
+                        scope.segment_urls[(run.position + index) as usize],
+                        "media",
+                        "mediaRange",
+                    )?,
                 });
             }
         }

@@ -6,7 +6,10 @@ const MAX_BYTES: usize = 16 << 10;
 const MAX_WIDTH: usize = 32;
 
 /// A template with its representation's own values filled in.
-pub(super) struct Template(Vec<Piece>);
+pub(super) struct Template {
+    pieces: Vec<Piece>,
+    most_bytes: usize,
+}
 
 enum Piece {
     Text(String),
@@ -19,13 +22,13 @@ impl Template {
         if text.matches('$').count() % 2 == 1 {
             return Err(format!("{} has an unpaired $; write a plain one as $$", quoted(text)));
         }
-        let (mut pieces, mut bytes) = (Vec::new(), 0);
+        let (mut pieces, mut bytes) = (Vec::new(), text.len());
         for (index, part) in text.split('$').enumerate() {
             let piece = match index % 2 {
                 0 => Piece::Text(part.into()),
                 _ => Piece::identified(part, id, bandwidth_bps)?,
             };
-            bytes += piece.most_bytes();
+            bytes += if index % 2 == 0 { 0 } else { piece.most_bytes() };
             if bytes > MAX_BYTES {
                 return Err(format!(
                     "the template passes the limit of {MAX_BYTES} bytes; shorten it"
@@ -33,12 +36,12 @@ impl Template {
             }
             pieces.push(piece);
         }
-        Ok(Self(pieces))
+        Ok(Self { pieces, most_bytes: bytes })
     }
 
     /// No filling is longer than this.
     pub(super) fn most_bytes(&self) -> usize {
-        self.0.iter().map(Piece::most_bytes).sum()
+        self.most_bytes
     }
 
     pub(super) fn fill(&self, number: u64, time: u64) -> String {
@@ -47,7 +50,7 @@ impl Template {
             Piece::Number { width } => format!("{number:0width$}"),
             Piece::Time { width } => format!("{time:0width$}"),
         };
-        self.0.iter().map(text).collect()
+        self.pieces.iter().map(text).collect()
     }
 }
 

@@ -20,6 +20,13 @@ pub(in crate::manifest) struct Window {
 }
 
 impl Window {
+    /// An undeclared start is 0, as the standard says, unless nothing would then play.
+    fn end_s(self, first_segment_s: f64) -> Option<f64> {
+        let length_s = self.length_s?;
+        let assumed_s = if first_segment_s < length_s { 0.0 } else { first_segment_s };
+        Some(self.start_s.unwrap_or(assumed_s) + length_s)
+    }
+
     /// Which of `count` segments of `each_s`, from `start_s` on, the period plays.
     pub(in crate::manifest) fn overlap(
         self,
@@ -40,6 +47,8 @@ impl Window {
 pub(super) struct Run {
     /// The first one's place among all segments, from 0.
     pub(super) position: u64,
+    /// The first one's `$Number$`.
+    pub(super) number: u64,
     /// The first one's start, in ticks.
     pub(super) time: u64,
     pub(super) each_ticks: f64,
@@ -70,11 +79,13 @@ pub(super) fn timeline(
     entries: &[Node<'_, '_>],
     timescale: f64,
     window: Window,
+    first_number: u64,
 ) -> Result<Vec<Run>> {
     let mut runs: Vec<Run> = Vec::with_capacity(entries.len());
-    let (mut position, mut next_time) = (0_u64, 0);
+    let (mut position, mut next_number, mut next_time) = (0_u64, first_number, 0);
     for (index, &entry) in entries.iter().enumerate() {
         let time = xml::whole(entry, "t")?.unwrap_or(next_time);
+        let number = xml::whole(entry, "n")?.unwrap_or(next_number);
         let each_ticks = xml::positive(entry, "d")?
             .ok_or_else(|| flaw(entry, "this S has no length; give it a d"))?;
         let first_s = runs.first().map_or(time, |first| first.time) as f64 / timescale;
@@ -86,14 +97,13 @@ pub(super) fn timeline(
             Err(_) => {
                 let next =
                     entries.get(index + 1).map_or(Ok(None), |&next| xml::whole(next, "t"))?;
-                let period_end_s =
-                    window.length_s.map(|length_s| window.start_s.unwrap_or(first_s) + length_s);
-                let end_s = next.map(|time| time as f64 / timescale).or(period_end_s);
+                let end_s = next.map(|time| time as f64 / timescale).or(window.end_s(first_s));
                 count_within(end_s.ok_or_else(|| flaw(entry, NO_END))? - start_s, each_s)
             }
         };
         let played = window.overlap(first_s, start_s, each_s, count);
-        let run = Run { position, time, each_ticks, played };
+        let run = Run { position, number, time, each_ticks, played };
+        next_number = number.saturating_add(count);
         (position, next_time) = (position.saturating_add(count), run.time_of(count));
         runs.push(run);
     }

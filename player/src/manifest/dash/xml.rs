@@ -15,6 +15,8 @@ const MAX_ATTRIBUTES: usize = 1_000_000;
 /// roxmltree compares each attribute and namespace of an element with all the others.
 const MAX_ATTRIBUTES_PER_TAG: usize = 128;
 const MAX_NAMESPACES_IN_SCOPE: usize = 64;
+/// An inherited number is read again for each representation.
+const MAX_VALUE_BYTES: usize = 100;
 
 /// What is wrong, at a byte of the document. Finding the line is slow, so it waits for the end.
 pub(super) struct Flaw {
@@ -135,7 +137,9 @@ pub(super) fn value<T>(
     parse: impl FnOnce(&str) -> Option<T>,
 ) -> Result<Option<T>> {
     let read = |text: &str| {
-        parse(text.trim())
+        (text.len() <= MAX_VALUE_BYTES)
+            .then(|| parse(text.trim()))
+            .flatten()
             .ok_or_else(|| flaw(node, format!("{name} cannot be {}; give {form}", quoted(text))))
     };
     node.attribute(name).map(read).transpose()
