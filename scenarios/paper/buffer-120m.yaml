@@ -1,0 +1,9 @@
+# yaml-language-server: $schema=../scenario.schema.json
+# Utility against buffer size for 120 minutes of video, beside the offline bound.
+# Needs `testbed fetch bbb-measured`, or `--set video=bbb` for synthetic sizes.
+video: bbb-measured
+duration: 120m
+network: dashif-1
+abr: [bola-basic, bola-finite, bola-u]
+max_buffer: [10s, 25s, 60s, 120s]
+optimal: true
