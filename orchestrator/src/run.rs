@@ -193,7 +193,7 @@ pub(crate) fn resume_flags(dir: &Path) -> String {
     format!("--resume --out {}", shlex::try_quote(&dir).unwrap_or_default())
 }
 
-fn manifest(matrix: &Matrix, options: &Options) -> RunManifest {
+pub(crate) fn manifest(matrix: &Matrix, options: &Options) -> RunManifest {
     let scenario = &matrix.scenario;
     let engine = options.mode.engine();
     RunManifest {

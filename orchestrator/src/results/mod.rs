@@ -16,4 +16,4 @@ pub(crate) use row::{OVERLOAD_LAG_MS, RequestRow, Row, SessionResult, Status, ro
 pub(crate) use store::StoredRun;
 pub(crate) use summary::{Group, groups, ranking};
 pub(crate) use tables::{CapacityRow, write_capacity};
-pub(crate) use writer::RunWriter;
+pub(crate) use writer::{RunWriter, write_rows};

@@ -146,7 +146,7 @@ fn lock(dir: &Path) -> Result<File> {
     Ok(folder)
 }
 
-fn write_rows(dir: &Path, rows: &[Row]) -> Result<()> {
+pub(crate) fn write_rows(dir: &Path, rows: &[Row]) -> Result<()> {
     files::replace_with(&dir.join(SESSIONS_FILE_NAME), |file| {
         rows.iter().try_for_each(|row| write_row(&mut *file, row))
     })
