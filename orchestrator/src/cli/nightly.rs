@@ -1,5 +1,6 @@
 //! `testbed nightly`.
 
+use std::collections::HashSet;
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -131,12 +132,16 @@ pub(super) fn run(args: Args) -> Result<Exit> {
 
 fn show(run: &StoredRun, judgement: &Judgement, history: &History) -> Result<()> {
     verdict::judge(run)?;
+    // The baseline is often the last good run, and then has nothing to add.
+    let mut said = HashSet::new();
     for (against, comparison) in &judgement.comparisons {
         output::print(format!("\n{}. {}", against.title(), comparison.headline()))?;
-        for reason in abridged(&comparison.reasons()) {
+        let mut reasons = comparison.reasons();
+        reasons.retain(|reason| said.insert(reason.clone()));
+        for reason in abridged(&reasons) {
             output::print(format!("  {}", printable(&reason)))?;
         }
-        comparison.warnings.iter().for_each(output::warn);
+        comparison.warnings.iter().filter(|&it| said.insert(it.clone())).for_each(output::warn);
     }
     output::print(format!(
         "\nThe night {}. The trend is in {}",

@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use super::gate::{Gate, timing_noise};
+use super::gate::{Gate, lag_bias, timing_noise};
 use super::unit::Unit;
 use crate::results::{Better, Figure, Row, rounded};
 use crate::statistics::mean_interval;
@@ -75,6 +75,8 @@ struct Sample<'a> {
     network: &'a str,
     base: f64,
     change: f64,
+    /// The worse of the two runs'.
+    lag_ms: f64,
 }
 
 /// What every test of one comparison shares.
@@ -107,10 +109,12 @@ impl Judge<'_> {
             let interval = mean_interval(&changes, CONFIDENCE, self.gate.seed)?;
             let [change, low, high] = [interval.mean, interval.low, interval.high].map(rounded);
             let count = samples.len() as f64;
-            let base = samples.iter().map(|sample| sample.base).sum::<f64>() / count;
+            let mean = |of: fn(&Sample<'_>) -> f64| samples.iter().map(of).sum::<f64>() / count;
+            let (base, lag_ms) = (mean(|sample| sample.base), mean(|sample| sample.lag_ms));
 
             let noise = spread.max(timing_noise(figure, base)) / count.sqrt();
-            let stands_out = (low > 0.0 || high < 0.0) && change.abs() > deviations(tests) * noise;
+            let explicable = deviations(tests) * noise + lag_bias(figure, base, lag_ms);
+            let stands_out = (low > 0.0 || high < 0.0) && change.abs() > explicable;
             let tolerance = self.gate.tolerance(figure, base).map(|it| rounded(it * factor));
             let outcome = match tolerance {
                 None => Outcome::Ungated,
@@ -147,8 +151,15 @@ fn samples<'a>(figure: &Figure, pairs: &[(&Row, &'a Row)]) -> Vec<Sample<'a>> {
         let (count, base, change) = known.fold((0.0, 0.0, 0.0), |sums, (base, head)| {
             (sums.0 + 1.0, sums.1 + base, sums.2 + (head - base))
         });
-        let network = &players[0].1.network;
-        (count > 0.0).then(|| Sample { network, base: base / count, change: change / count })
+        let (old, new) = players[0];
+        let (network, lag_ms) =
+            (&new.network, old.lag_ms.unwrap_or(0.0).max(new.lag_ms.unwrap_or(0.0)));
+        (count > 0.0).then(|| Sample {
+            network,
+            base: base / count,
+            change: change / count,
+            lag_ms,
+        })
     };
     pairs.chunk_by(|a, b| link_of(a.1) == link_of(b.1)).filter_map(sample).collect()
 }

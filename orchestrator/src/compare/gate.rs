@@ -5,10 +5,13 @@ use std::str::FromStr;
 use anyhow::{Context, Result, ensure};
 
 use super::unit::{Unit, figure_named};
-use crate::results::Figure;
+use crate::results::{Figure, OVERLOAD_LAG_MS};
 
 /// One network may lose this many tolerances: it is one of many, and chance moves it more than a mean.
 pub(crate) const DEFAULT_NETWORK_FACTOR: f64 = 5.0;
+
+/// A run that lags by this much is biased by about one session's timing noise.
+const LAG_PER_NOISE_MS: f64 = 20.0;
 
 /// The larger of a fixed amount and a share of the base's value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,7 +31,7 @@ const fn amount(fixed: f64, share: f64) -> Amount {
 const DEFAULTS: &[(&str, Amount, Amount)] = &[
     ("utility", amount(0.02, 0.0), amount(0.015, 0.0)),
     ("bitrate_kbps", amount(0.0, 0.02), amount(0.0, 0.012)),
-    ("bitrate_change_kbps", amount(20.0, 0.15), amount(15.0, 0.12)),
+    ("bitrate_change_kbps", amount(20.0, 0.15), amount(30.0, 0.12)),
     ("startup_s", amount(0.1, 0.05), amount(0.03, 0.0)),
     ("rebuffer_ratio", amount(0.003, 0.05), amount(0.002, 0.02)),
 ];
@@ -99,6 +102,12 @@ impl Gate {
 /// The least noise to assume of a live session, since a few sessions cannot show their own.
 pub(super) fn timing_noise(figure: &Figure, base: f64) -> f64 {
     defaults(figure).map_or(0.0, |(_, noise)| noise.at(base))
+}
+
+/// What a busy machine may cost. It slows all of a run's sessions alike, so no mean averages it out.
+/// Past the point of overload it excuses no more, or a slow player could hide its own loss.
+pub(super) fn lag_bias(figure: &Figure, base: f64, lag_ms: f64) -> f64 {
+    timing_noise(figure, base) * lag_ms.min(OVERLOAD_LAG_MS) / LAG_PER_NOISE_MS
 }
 
 fn defaults(figure: &Figure) -> Option<(Amount, Amount)> {

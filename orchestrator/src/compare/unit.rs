@@ -54,8 +54,8 @@ impl Unit {
     pub(crate) fn show(self, value: f64) -> String {
         match self {
             Self::Ratio => format!("{:.2}%", value * 100.0),
-            _ if value.abs() >= 1e4 => format!("{value:.0}"),
             Self::Kbps | Self::Milliseconds => format!("{value:.1}"),
+            _ if value.abs() >= 1e3 => format!("{value:.0}"),
             Self::Seconds | Self::Plain => format!("{value:.3}"),
         }
     }
