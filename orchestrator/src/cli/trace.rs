@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use testbed_proxy::trace::DASHIF_PROFILE_COUNT;
 use testbed_proxy::trace::format::{FORMATS, Format, Writer};
 
@@ -115,7 +115,7 @@ fn parse_target(name: &str) -> Result<&'static Writer, String> {
 fn convert(network: &Network, writer: &Writer, out: Option<PathBuf>) -> Result<()> {
     if let Some(path) = out {
         let is_source = |source: &PathBuf| source.canonicalize().ok() == path.canonicalize().ok();
-        anyhow::ensure!(
+        ensure!(
             !network.path.as_ref().is_some_and(is_source),
             "{} is the trace being converted; give --out another name",
             path.display()
@@ -202,6 +202,10 @@ fn described(summary: &Summary) -> String {
         ),
         ("round trip", rtt),
         ("outages", outages(summary)),
+        (
+            "nearly out",
+            format!("{} below 10 kbit/s, outages included", span(summary.below_10_kbps_s)),
+        ),
     ];
     lines.map(|(name, value)| format!("{name:<13}{value}")).join("\n")
 }

@@ -7,6 +7,8 @@ use crate::output::span;
 use crate::scenario::Network;
 
 const LONGEST_OUTAGES: usize = 5;
+/// Logs of a download rarely hold a true zero: a dead spot shows as a few bytes in a long time.
+const TRICKLE_BPS: f64 = 10e3;
 const PLOT_COLUMNS: usize = 70;
 const PLOT_ROWS: usize = 8;
 /// A cell that is filled to each eighth of its height.
@@ -29,6 +31,7 @@ pub(crate) struct Summary {
     pub(crate) max_kbps: f64,
     pub(crate) min_rtt_ms: f64,
     pub(crate) max_rtt_ms: f64,
+    pub(crate) below_10_kbps_s: f64,
     pub(crate) outage_count: usize,
     pub(crate) outage_s: f64,
     pub(crate) longest_outages: Vec<Outage>,
@@ -52,6 +55,7 @@ impl Summary {
         let [p5_kbps, median_kbps, p95_kbps] =
             [0.05, 0.5, 0.95].map(|share| rounded(percentile_bps(trace, share, range_bps) / 1e3));
 
+        let slow = trace.steps().filter(|step| step.bandwidth_bps < TRICKLE_BPS);
         let mut outages = outages(trace);
         let outage_count = outages.len();
         let outage_s = rounded(outages.iter().fold(0.0, |sum, outage| sum + outage.duration_s));
@@ -72,6 +76,7 @@ impl Summary {
             max_kbps: rounded(max_bps / 1e3),
             min_rtt_ms,
             max_rtt_ms,
+            below_10_kbps_s: rounded(slow.fold(0.0, |sum, step| sum + step.duration_s)),
             outage_count,
             outage_s,
             longest_outages: outages,

@@ -39,6 +39,7 @@ fn show_gives_the_reading_statistics_outages_and_a_plot() {
             "mean_kbps": 1250.0, "stdev_kbps": 1089.724736, "min_kbps": 0.0, "p5_kbps": 0.0,
             "median_kbps": 1000.0, "p95_kbps": 3000.0, "max_kbps": 3000.0,
             "min_rtt_ms": 40.0, "max_rtt_ms": 80.0, "outage_count": 1, "outage_s": 2.0,
+            "below_10_kbps_s": 2.0,
             "longest_outages": [{ "start_s": 2.0, "duration_s": 2.0 }],
         })
     );

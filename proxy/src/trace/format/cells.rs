@@ -1,6 +1,10 @@
 //! Lines and their cells, as editors and spreadsheets save them. Nothing here allocates.
 
-const COMMENT_MARKS: [&str; 3] = ["#", "//", "%"];
+/// The last is the fence around text that was copied from Markdown.
+const COMMENT_MARKS: [&str; 4] = ["#", "//", "%", "```"];
+const DELIMITERS: &[u8] = b"\t;|,";
+/// How much of a line is looked at while the layout is being worked out.
+const GLANCE_BYTES: usize = 4096;
 
 /// What separates a line's cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,7 +18,7 @@ pub(super) enum Delimiter {
 impl Delimiter {
     /// The delimiter of a line of names.
     pub(super) fn of_header(line: &str) -> Self {
-        first_unquoted(line, b"\t;|,").map_or(Self::Blanks, Self::Mark)
+        first_unquoted(line, DELIMITERS).map_or(Self::Blanks, Self::Mark)
     }
 
     /// The delimiter of a line of numbers, where a comma may also mark decimals.
@@ -77,7 +81,7 @@ pub(super) struct Line<'a> {
 
 /// The lines of `text` that hold more than delimiters.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
-    (1..).zip(text.lines()).filter_map(|(number, text)| {
+    records(text).filter_map(|(number, text)| {
         let is_filler = |c: char| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"');
         let content = text.trim_start_matches(is_filler);
         // A spreadsheet's `#N/A` is a bad value, which must not be skipped as a comment.
@@ -88,6 +92,51 @@ pub(super) fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
             None => Some(Line { number, text: without_remark(text), is_comment: false }),
         }
     })
+}
+
+/// Numbered lines, where a line break within a quoted cell does not end one.
+fn records(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let (mut rest, mut next_number) = (text, 1);
+    let line_end =
+        |text: &str, from: usize| text[from..].find('\n').map_or(text.len(), |end| from + end);
+    std::iter::from_fn(move || {
+        if rest.is_empty() {
+            return None;
+        }
+        let number = next_number;
+        let mut end = line_end(rest, 0);
+        if let Some(length) = rest_of_quoted_cell(&rest[..end], &rest[end..]) {
+            next_number += rest[end..end + length].matches('\n').count();
+            end = line_end(rest, end + length);
+        }
+        let record = &rest[..end];
+        (rest, next_number) = (rest.get(end + 1..).unwrap_or_default(), next_number + 1);
+        Some((number, record))
+    })
+}
+
+/// How far into `after` a cell that `line` leaves open is closed. A stray quote joins nothing.
+fn rest_of_quoted_cell(line: &str, after: &str) -> Option<usize> {
+    if !line.contains('"') || line.starts_with(['#', '/', '%']) {
+        return None;
+    }
+    let is_edge = |byte: Option<u8>| {
+        byte.is_none_or(|byte| b"\r\n".contains(&byte) || DELIMITERS.contains(&byte))
+    };
+    let mut quotes = line.match_indices('"').map(|(index, _)| index);
+    if quotes.clone().count() % 2 == 0 || !quotes.any(|index| is_edge(line[..index].bytes().last()))
+    {
+        return None;
+    }
+    // Doubled quotes stand for one, so only every other quote can close the cell.
+    let mut closers = glance(after).match_indices('"').step_by(2).map(|(index, _)| index);
+    let closer = closers.find(|index| after.as_bytes().get(index + 1) != Some(&b'"'))?;
+    is_edge(after.as_bytes().get(closer + 1).copied()).then_some(closer)
+}
+
+/// As much of a line as it takes to judge it.
+pub(super) fn glance(line: &str) -> &str {
+    &line[..line.floor_char_boundary(GLANCE_BYTES)]
 }
 
 fn is_cell_error(text: &str) -> bool {
@@ -124,6 +173,13 @@ mod tests {
         for line in ["0,5", "0, 5", "0 , 5", "0 5", "'0','5'"] {
             assert_eq!(numbers(line), ["0", "5"], "{line}");
         }
+    }
+
+    #[test]
+    fn a_quoted_cell_may_span_lines_but_a_stray_quote_joins_none() {
+        let starts = |text| Vec::from_iter(lines(text).map(|line| line.number));
+        assert_eq!(starts("1,\"a\r\n\"\"b\"\"\nc\",2\n3,4"), [1, 4]);
+        assert_eq!(starts("1,5\" screen\n2,7\"\n3,\"a\n4,\"b\""), [1, 2, 3, 4]);
     }
 
     #[test]

@@ -87,7 +87,7 @@ impl Heading {
 }
 
 /// A bare `k` or `bits` may follow a number, but in a heading it is no rate.
-fn rate_unit_bps(word: &str) -> Option<f64> {
+pub(super) fn rate_unit_bps(word: &str) -> Option<f64> {
     let is_bare =
         word.len() < 3 || word.eq_ignore_ascii_case("bit") || word.eq_ignore_ascii_case("bits");
     bitrate_unit_bps(word).filter(|_| !is_bare)

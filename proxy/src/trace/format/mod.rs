@@ -13,6 +13,7 @@
 mod cells;
 mod error;
 mod heading;
+mod layout;
 mod numbers;
 mod sheet;
 mod steps;
@@ -33,6 +34,7 @@ use std::io::{self, Write};
 pub use error::ParseError;
 use error::{SET_FORMAT, quoted};
 use heading::Heading;
+use numbers::Notation;
 use sheet::Sheet;
 use steps::Steps;
 
@@ -101,30 +103,39 @@ impl Writer {
 
 /// Reads a trace, in time and memory that are linear in `text`.
 ///
-/// `format` overrides what the content suggests. It is a format's name, or else a table's
+/// `choice` overrides what the content suggests. It is a format's name, or else a table's
 /// headings, such as `time_ms,kbps`, perhaps with the length of each row, as in `mbps@5s`.
-pub fn parse(text: &str, format: Option<&str>) -> Result<Parsed, ParseError> {
+/// `decimal-point` or `decimal-comma` may stand alone, or follow either after a `+`.
+pub fn parse(text: &str, choice: Option<&str>) -> Result<Parsed, ParseError> {
     let text = text.trim_start_matches('\u{feff}');
-    if text.len() > MAX_LINES && text.matches('\n').count() > MAX_LINES {
+    if text.len() > MAX_LINES && line_count(text) > MAX_LINES {
         let cause = format!("the file has more lines than the limit of {MAX_LINES}");
         return Err(ParseError::new(cause, "use a part of it"));
     }
-    let mut sheet = Sheet::new(text);
-    let format = match format.map(|choice| (choice, Format::named(choice))) {
-        Some((_, Some(format))) => format,
-        Some((columns, None)) => {
-            let (headings, row_s) = given_columns(columns)?;
-            sheet = sheet.with_headings(headings, row_s);
-            &table::FORMAT
+    let (mut sheet, mut format, mut notation) = (Sheet::new(text), None, None);
+    for part in choice.into_iter().flat_map(|choice| choice.splitn(2, '+')) {
+        if let Some(named) = Notation::named(part) {
+            notation = Some(named);
+        } else if let Some(named) = Format::named(part) {
+            format = Some(named);
+        } else {
+            let (headings, row_s) = given_columns(part)?;
+            (sheet, format) = (sheet.with_headings(headings, row_s), Some(&table::FORMAT));
         }
-        None => {
-            let format = FORMATS.iter().find(|format| (format.recognises)(&sheet));
-            format.ok_or_else(|| unrecognised(&sheet))?
-        }
-    };
+    }
+    sheet.notation = notation.unwrap_or(sheet.notation);
+    let recognised = || FORMATS.iter().find(|format| (format.recognises)(&sheet));
+    let format = format.or_else(recognised).ok_or_else(|| unrecognised(&sheet))?;
+
     let mut steps = Steps::default();
     (format.read)(&sheet, &mut steps)?;
     Ok(Parsed { format: format.names[0], trace: steps.finish()? })
+}
+
+/// Counting in bytes, which 255 cannot overflow, lets the compiler take many at a time.
+fn line_count(text: &str) -> usize {
+    let in_chunk = |chunk: &[u8]| chunk.iter().map(|&byte| u8::from(byte == b'\n')).sum::<u8>();
+    text.as_bytes().chunks(255).map(|chunk| usize::from(in_chunk(chunk))).sum()
 }
 
 fn given_columns(choice: &str) -> Result<(Vec<Heading>, Option<f64>), ParseError> {

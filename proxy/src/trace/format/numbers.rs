@@ -1,7 +1,8 @@
 //! Numbers with a decimal point or comma, and perhaps marks between their thousands.
 
 use super::ParseError;
-use super::error::quoted;
+use super::cells::Delimiter;
+use super::error::{SET_FORMAT, quoted};
 
 /// Marks that only ever group thousands.
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
@@ -11,41 +12,51 @@ const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 pub(super) struct Notation {
     has_decimal_point: bool,
     has_decimal_comma: bool,
+    /// Semicolons are the delimiter of places that write decimal commas.
+    has_semicolons: bool,
 }
 
 impl Notation {
-    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
-        let mut notation = Self::default();
+    pub(super) fn of<'a>(cells: impl Iterator<Item = &'a str>, delimiter: Delimiter) -> Self {
+        let mut notation =
+            Self { has_semicolons: delimiter == Delimiter::Mark(b';'), ..Self::default() };
         for cell in cells {
-            match Self::default().decimal_mark(cell) {
-                Some(mark) if cell.contains(['.', ',']) && with_decimal(cell, mark).is_some() => {
-                    notation.has_decimal_point |= mark == '.';
-                    notation.has_decimal_comma |= mark == ',';
-                }
-                _ => {}
+            let is_news = cell.contains(',') || !notation.has_decimal_point && cell.contains('.');
+            if is_news
+                && let Some(mark) = Self::default().decimal_mark(cell)
+                && with_decimal(cell, mark).is_some()
+            {
+                notation.has_decimal_point |= mark == '.';
+                notation.has_decimal_comma |= mark == ',';
             }
         }
         notation
     }
 
-    /// The same, with `1,234` taken as a decimal if nothing says otherwise.
-    pub(super) fn leaning_to_commas(self) -> Self {
-        let shows_nothing = !self.has_decimal_point && !self.has_decimal_comma;
-        if shows_nothing { Self { has_decimal_point: true, has_decimal_comma: true } } else { self }
+    /// The notation that a user asks for by `name`.
+    pub(super) fn named(name: &str) -> Option<Self> {
+        match name.trim() {
+            "decimal-point" => Some(Self { has_decimal_point: true, ..Self::default() }),
+            "decimal-comma" => Some(Self { has_decimal_comma: true, ..Self::default() }),
+            _ => None,
+        }
     }
 
     /// A finite number.
     pub(super) fn number(self, cell: &str) -> Result<f64, ParseError> {
-        let points_may_group = self.has_decimal_comma && !self.has_decimal_point;
+        let points_may_group =
+            !self.has_decimal_point && (self.has_decimal_comma || self.has_semicolons);
         if !points_may_group && let Some(value) = finite(cell) {
             return Ok(value);
         }
-        match self.decimal_mark(cell) {
+        let usual_mark = (self.has_semicolons && cell.contains(',')).then_some(',');
+        match self.decimal_mark(cell).or(usual_mark) {
             Some(mark) => with_decimal(cell, mark).ok_or_else(|| not_a_number(cell)),
-            None if cell.contains('.') => finite(cell).ok_or_else(|| not_a_number(cell)),
             None => Err(ParseError::new(
-                format!("the comma in {} could mark decimals or thousands", quoted(cell)),
-                "save the file with decimal points and no thousands separators",
+                format!("the mark in {} could be for decimals or thousands", quoted(cell)),
+                format!(
+                    "{SET_FORMAT} `decimal-point` or `decimal-comma`, after a `+` if it is set already"
+                ),
             )),
         }
     }
@@ -132,7 +143,7 @@ mod tests {
     use super::*;
 
     fn beside(neighbour: &str, cell: &str) -> Option<f64> {
-        Notation::of([neighbour, cell].into_iter()).number(cell).ok()
+        Notation::of([neighbour, cell].into_iter(), Delimiter::Blanks).number(cell).ok()
     }
 
     #[test]

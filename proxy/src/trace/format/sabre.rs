@@ -51,7 +51,7 @@ fn read(sheet: &Sheet<'_>, steps: &mut Steps) -> Result<(), ParseError> {
 /// Empties comment lines, so that the others keep their numbers.
 fn without_comments(text: &str) -> Cow<'_, str> {
     let is_comment = |line: &str| lines(line).any(|line| line.is_comment);
-    if !text.contains(['#', '/', '%']) {
+    if !text.contains(['#', '/', '%', '`']) {
         return text.into();
     }
     text.lines().flat_map(|line| [if is_comment(line) { "" } else { line }, "\n"]).collect()

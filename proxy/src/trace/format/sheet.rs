@@ -1,23 +1,22 @@
-//! A file seen as rows of cells: where its data starts, its header, and how it writes numbers.
+//! A file seen as rows of cells under headings, which is what each format reads.
 
 use super::ParseError;
-use super::cells::{Delimiter, Line, lines};
+use super::cells::{Delimiter, glance, lines};
 use super::heading::Heading;
+use super::layout::Layout;
 use super::numbers::Notation;
 
 /// How many rows decide a file's format and notation.
 const SAMPLE_ROWS: usize = 1000;
-/// How many lines of text may stand above the data, comments aside.
-const MAX_TITLE_LINES: usize = 100;
-/// How much of a line is looked at while the layout is being worked out.
-const GLANCE_BYTES: usize = 4096;
+/// How many decide its width, so that one bad row does not.
+const WIDTH_ROWS: usize = 9;
 
 pub(super) struct Sheet<'a> {
     pub(super) text: &'a str,
     /// Empty if the file has no header.
     pub(super) headings: Vec<Heading>,
     pub(super) header_line: usize,
-    /// How many cells the first row fills. With no rows, it is 0.
+    /// How many cells the first rows usually fill. With no rows, it is 0.
     pub(super) width: usize,
     pub(super) notation: Notation,
     /// How long each row lasts, if the user said.
@@ -39,74 +38,50 @@ pub(super) struct Row<'a> {
 
 impl<'a> Sheet<'a> {
     pub(super) fn new(text: &'a str) -> Self {
-        let mut sheet = Self {
+        let Layout { header_line, first_line, delimiter, headings } =
+            Layout::of(text).unwrap_or(Layout {
+                header_line: 1,
+                first_line: usize::MAX,
+                delimiter: Delimiter::Blanks,
+                headings: Vec::new(),
+            });
+        let (width, indent, row_s, notation) = (0, 0, None, Notation::default());
+        let sheet = Self {
             text,
-            headings: Vec::new(),
-            header_line: 1,
-            width: 0,
-            notation: Notation::default(),
-            row_s: None,
-            first_line: usize::MAX,
-            delimiter: Delimiter::Blanks,
-            indent: 0,
+            headings,
+            header_line,
+            width,
+            notation,
+            row_s,
+            first_line,
+            delimiter,
+            indent,
         };
-        let mut above = None;
-        let mut title_count = 0;
-        for line in lines(text).map(|line| Line { text: glance(line.text), ..line }) {
-            if !line.is_comment {
-                let header = above.and_then(|above| Some((above, header_over(above, line.text)?)));
-                if let Some((above, (delimiter, headings))) = header {
-                    (sheet.header_line, sheet.headings) = (above.number, headings);
-                    return sheet.starting_at(line, delimiter);
-                }
-                if is_numbers(line.text) {
-                    sheet.header_line = line.number;
-                    return sheet.starting_at(line, Delimiter::of_numbers(line.text));
-                }
-                title_count += 1;
-                if title_count > MAX_TITLE_LINES {
-                    break;
-                }
-            }
-            // A comment or a rule between a header and its rows does not part them.
-            let is_beneath_text = line.is_comment && above.is_some_and(|above| !above.is_comment);
-            if line.text.contains(char::is_alphabetic)
-                && (!is_beneath_text || line.text.split(' ').any(names_rate_unit))
-            {
-                above = Some(line);
-            }
-        }
-        sheet
+        if first_line == usize::MAX { sheet } else { sheet.measured() }
     }
 
-    fn starting_at(mut self, first: Line<'_>, delimiter: Delimiter) -> Self {
-        (self.first_line, self.delimiter) = (first.number, delimiter);
-        self.width = filled_width(delimiter, first.text);
+    fn measured(mut self) -> Self {
+        let delimiter = self.delimiter;
+        let sample: Vec<&str> = self.rows().take(SAMPLE_ROWS).map(|row| glance(row.text)).collect();
+        let first_rows = sample.iter().take(WIDTH_ROWS);
         if self.headings.is_empty() {
-            self.indent = delimiter.split(first.text).take_while(|cell| cell.is_empty()).count();
-            self.width -= self.indent.min(self.width);
+            let indent =
+                |row: &&str| delimiter.split(row).take_while(|cell| cell.is_empty()).count();
+            self.indent = first_rows.clone().map(indent).min().unwrap_or(0);
         }
-        self.notation = self.sampled_notation();
+        let mut widths: Vec<usize> = first_rows.map(|row| filled_width(delimiter, row)).collect();
+        widths.sort_unstable();
+        self.width =
+            widths.get(widths.len() / 2).map_or(0, |width| width.saturating_sub(self.indent));
+        self.notation = Notation::of(sample.iter().flat_map(|row| delimiter.split(row)), delimiter);
         self
-    }
-
-    fn sampled_notation(&self) -> Notation {
-        let rows = self.rows().take(SAMPLE_ROWS);
-        let notation = Notation::of(rows.flat_map(|row| self.delimiter.split(glance(row.text))));
-        // Semicolons are the delimiter of places that write decimal commas.
-        if self.delimiter == Delimiter::Mark(b';') {
-            notation.leaning_to_commas()
-        } else {
-            notation
-        }
     }
 
     /// The same rows under the user's own headings.
     pub(super) fn with_headings(mut self, headings: Vec<Heading>, row_s: Option<f64>) -> Self {
         // Where there is one column, `2,5` is a number.
         if headings.len() == 1 && self.delimiter == Delimiter::Mark(b',') && self.width == 2 {
-            (self.delimiter, self.width) = (Delimiter::Blanks, 1);
-            self.notation = self.sampled_notation();
+            self = Self { delimiter: Delimiter::Blanks, ..self }.measured();
         }
         Self { headings, row_s, ..self }
     }
@@ -156,79 +131,12 @@ impl<'a> Row<'a> {
             return Ok(wanted);
         }
         let width = filled_width(self.delimiter, self.text).saturating_sub(self.indent);
-        let cause = format!("the row has {width} cells where this format has {N}");
+        let cause = format!("the row should have {N} cells, and has {width}");
         Err(ParseError::new(cause, "correct it, or start the line with # to skip it").at(self.line))
     }
-}
-
-fn glance(line: &str) -> &str {
-    &line[..line.floor_char_boundary(GLANCE_BYTES)]
 }
 
 fn filled_width(delimiter: Delimiter, line: &str) -> usize {
     let filled = (1..).zip(delimiter.split(line)).filter(|(_, cell)| !cell.is_empty());
     filled.last().map_or(0, |(width, _)| width)
-}
-
-fn starts_like_a_number(cell: &str) -> bool {
-    cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
-}
-
-fn names_rate_unit(text: &str) -> bool {
-    let heading = Heading::new(text);
-    heading.is_rate() && heading.unit.is_some()
-}
-
-/// Whether a line is data, perhaps with a slip in it, and not a title such as `2024 bus ride`.
-fn is_numbers(line: &str) -> bool {
-    let tokens = line.split(|c: char| c.is_whitespace() || ",;|\"'".contains(c));
-    let tokens: Vec<&str> = tokens.filter(|token| !token.is_empty()).collect();
-    let is_number = |token: &&str| starts_like_a_number(token) && token.parse::<f64>().is_ok();
-    let number_count = tokens.iter().copied().filter(is_number).count();
-    let word_count = tokens.iter().filter(|token| token.starts_with(char::is_alphabetic)).count();
-    number_count > 0
-        && starts_like_a_number(tokens[0])
-        && (number_count >= word_count || tokens.get(1).is_some_and(is_number))
-}
-
-/// The delimiter and headings of `above`, if it is the header of `row` and not a title.
-fn header_over(above: Line<'_>, row: &str) -> Option<(Delimiter, Vec<Heading>)> {
-    let delimiter = Delimiter::of_header(above.text);
-    let headings = headings_of(delimiter, above.text);
-    let cells: Vec<&str> = delimiter.split(row).collect();
-    let width = filled_width(delimiter, row);
-    let named_count = headings.iter().filter(|heading| !heading.text.is_empty()).count();
-    let is_as_wide = named_count == cells.iter().filter(|cell| !cell.is_empty()).count();
-
-    let over_numbers = headings.iter().zip(&cells).filter(|(_, cell)| starts_like_a_number(cell));
-    let over_numbers = over_numbers.map(|(heading, _)| heading);
-    // Under a mere remark such as `# time bandwidth`, the numbers speak for themselves.
-    let is_rate =
-        |heading: &Heading| heading.is_rate() && (heading.unit.is_some() || !above.is_comment);
-    let names_columns = over_numbers.clone().any(is_rate)
-        && (width == 1 || over_numbers.clone().any(Heading::is_time));
-    let is_header = match delimiter {
-        _ if above.is_comment => names_columns && is_as_wide,
-        Delimiter::Blanks => names_columns && is_as_wide,
-        Delimiter::Mark(_) => {
-            let is_alike =
-                [Delimiter::of_numbers(row), Delimiter::of_header(row)].contains(&delimiter);
-            names_columns || is_alike && is_as_wide && width > 1 && is_numbers(row)
-        }
-    };
-    is_header.then_some((delimiter, headings))
-}
-
-/// Between blanks, a unit in brackets belongs to the name before it.
-fn headings_of(delimiter: Delimiter, line: &str) -> Vec<Heading> {
-    let mut names: Vec<String> = Vec::new();
-    for cell in delimiter.split(line) {
-        match names.last_mut() {
-            Some(name) if delimiter == Delimiter::Blanks && cell.starts_with(['(', '[']) => {
-                *name = format!("{name} {cell}");
-            }
-            _ => names.push(cell.into()),
-        }
-    }
-    names.iter().map(|name| Heading::new(name)).collect()
 }

@@ -109,6 +109,8 @@ fn tables_come_in_many_layouts() {
     for text in [
         "duration_s,bandwidth_kbps\n2,1500\n3,500",
         "Note,Duration (ms),Rate [Mbit/s]\n\"bus, to town\",\"2,000\",1.5\ntunnel,\"3,000\",0.5",
+        "Duration,Rate,Note\ns,kbit/s,\n2,1500,\"two\nlines\"\n3,500,",
+        "| duration_s | kbps |\n|---|---|\n| 2 | 1500 |\n| 3 | 500 |",
         "duration,bandwidth\n2s,1.5 Mbps\n3,500k",
         "time (s)  rate (kbps)\n0 1500\n1 1500\n2 500\n3.5 500",
         "# time_s,kbps\n0,1500\n2,500\n5,",
@@ -149,7 +151,14 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_refused("time,throughput\n0,5\n1,6", Some(2), "`throughput_mbps`");
     assert_refused("time,mbps\n0,5\n1000,6", Some(1), "`time_ms`");
     assert_refused("time_s,mbps,delay_ms\n0,5,20", Some(1), "`one_way_ms`");
-    assert_refused("time_s\tkbps\n0\t1,500", Some(2), "decimals or thousands");
+    for (text, as_decimals, as_thousands) in [
+        ("duration_s\tkbps\n1\t1,500", "decimal-comma", "csv+decimal-point"),
+        ("duration_s;kbps\n1;1.500", "decimal-point", "duration_s,kbps+decimal-comma"),
+    ] {
+        assert_refused(text, Some(2), "`decimal-comma`");
+        assert_reads(text, Some(as_decimals), "csv", &[(1.0, 1.5)]);
+        assert_reads(text, Some(as_thousands), "csv", &[(1.0, 1500.0)]);
+    }
     assert_reads("0,5\n1,5", Some("mbps@1s"), "csv", &[(1.0, 500.0), (1.0, 1500.0)]);
 }
 
@@ -159,8 +168,11 @@ fn mistakes_are_refused_at_their_line() {
     assert_refused("# outage\n0 0\n1 0\n", Some(2), "every rate");
     assert_refused("0 1\n2 1\n1 1\n", Some(3), "backwards");
     assert_refused("0 abc\n1 2\n2 2\n", Some(1), "`abc` is not a number");
+    assert_refused("NaN\t1\n1\t2\n2\t2\n", Some(1), "`NaN` is not a number");
+    assert_refused("0\n1 2\n2 2\n", Some(1), "has 1");
+    assert_refused("time_s,mbps\n0,n/a\n1,2\n", Some(2), "`n/a` is not a number");
     assert_refused("0 1\n1 1e9\n2 1\n", Some(2), "above the limit");
-    assert_refused("1 2 3 4 5 6\n1 2 3 4 5", Some(2), "5 cells");
+    assert_refused("1 2 3 4 5 6\n1 2 3 4 5", Some(2), "has 5");
     assert_refused("time_s,mbps\n0,1\n1,#N/A\n", Some(3), "`#N/A`");
     assert_refused("time_s,mbps\n0,1,5\n1,2,5\n", Some(2), "more numbers");
     assert_refused("Timestamp,DL_bitrate\n1:00:02,5\n1:00:01,5", Some(3), "backwards");

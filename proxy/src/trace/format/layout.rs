@@ -1,0 +1,156 @@
+//! Where a file's data starts, and which of the lines above it is a header and not a title.
+
+use super::cells::{Delimiter, Line, glance, lines};
+use super::heading::{Heading, rate_unit_bps};
+use crate::units::time_unit_s;
+
+/// How many lines of text may stand above the data, comments aside.
+const MAX_TITLE_LINES: usize = 100;
+/// What programs write where they have no number.
+const MISSING_VALUES: [&str; 7] = ["nan", "inf", "infinity", "na", "n/a", "null", "none"];
+
+pub(super) struct Layout {
+    /// The header's line, or else the first row's.
+    pub(super) header_line: usize,
+    pub(super) first_line: usize,
+    pub(super) delimiter: Delimiter,
+    pub(super) headings: Vec<Heading>,
+}
+
+impl Layout {
+    /// `None` if the file has no rows.
+    pub(super) fn of(text: &str) -> Option<Self> {
+        let mut above: Option<Names> = None;
+        let mut comment = None;
+        let mut title_count = 0;
+        for line in lines(text).map(|line| Line { text: glance(line.text), ..line }) {
+            if line.is_comment {
+                comment =
+                    Some(line).filter(|_| line.text.contains(char::is_alphabetic)).or(comment);
+                continue;
+            }
+            let commented = comment.take().map(Names::new);
+            let mut candidates = commented.iter().chain(&above);
+            if let Some(layout) = candidates.find_map(|names| names.as_header_of(line)) {
+                return Some(layout);
+            }
+            if is_numbers(line.text) {
+                return Some(Self {
+                    header_line: line.number,
+                    first_line: line.number,
+                    delimiter: Delimiter::of_numbers(line.text),
+                    headings: Vec::new(),
+                });
+            }
+            title_count += 1;
+            if title_count > MAX_TITLE_LINES {
+                break;
+            }
+            // A rule under a header does not part it from its rows.
+            if line.text.contains(char::is_alphabetic) {
+                above = Some(Names::new(line).joined_to(above));
+            }
+        }
+        None
+    }
+}
+
+/// A line that may be a header.
+struct Names {
+    line: usize,
+    is_comment: bool,
+    delimiter: Delimiter,
+    names: Vec<String>,
+}
+
+impl Names {
+    fn new(line: Line<'_>) -> Self {
+        let delimiter = Delimiter::of_header(line.text);
+        let mut names: Vec<String> = Vec::new();
+        for cell in delimiter.split(line.text) {
+            match names.last_mut() {
+                // Between blanks, a unit in brackets belongs to the name before it.
+                Some(name) if delimiter == Delimiter::Blanks && cell.starts_with(['(', '[']) => {
+                    *name = format!("{name} {cell}");
+                }
+                _ => names.push(cell.into()),
+            }
+        }
+        Self { line: line.number, is_comment: line.is_comment, delimiter, names }
+    }
+
+    /// A row of units completes the names above it.
+    fn joined_to(self, above: Option<Self>) -> Self {
+        let is_unit = |name: &String| {
+            let unit = name.trim_matches(['(', ')', '[', ']', '-']);
+            unit.is_empty() || time_unit_s(unit).is_some() || rate_unit_bps(unit).is_some()
+        };
+        match above {
+            Some(mut above)
+                if (above.delimiter, above.names.len()) == (self.delimiter, self.names.len())
+                    && self.names.iter().all(is_unit) =>
+            {
+                for (name, unit) in above.names.iter_mut().zip(self.names) {
+                    *name = format!("{name} {unit}").trim().into();
+                }
+                above
+            }
+            _ => self,
+        }
+    }
+
+    fn as_header_of(&self, row: Line<'_>) -> Option<Layout> {
+        let delimiter = self.delimiter;
+        let headings: Vec<Heading> = self.names.iter().map(|name| Heading::new(name)).collect();
+        let cells: Vec<&str> = delimiter.split(row.text).collect();
+        let filled_count = cells.iter().filter(|cell| !cell.is_empty()).count();
+        let is_as_wide = self.names.iter().filter(|name| !name.is_empty()).count() == filled_count;
+
+        let over_numbers =
+            headings.iter().zip(&cells).filter(|(_, cell)| starts_like_a_number(cell));
+        let over_numbers: Vec<&Heading> = over_numbers.map(|(heading, _)| heading).collect();
+        let has_unit = |heading: &Heading| heading.is_rate() && heading.unit.is_some();
+        // Under a mere remark such as `# time bandwidth`, the numbers speak for themselves.
+        let is_rate =
+            |heading: &&Heading| has_unit(heading) || heading.is_rate() && !self.is_comment;
+        let fits_row = over_numbers.iter().any(is_rate)
+            && (filled_count == 1 || over_numbers.iter().any(|heading| heading.is_time()));
+
+        let is_header = if self.is_comment || delimiter == Delimiter::Blanks {
+            fits_row && is_as_wide
+        } else {
+            let is_alike = delimiter == Delimiter::of_numbers(row.text)
+                || delimiter == Delimiter::of_header(row.text);
+            // Full names still hold over a row with a bad cell, and any names over a good row.
+            let is_fully_named =
+                headings.iter().any(has_unit) && headings.iter().any(Heading::is_time);
+            fits_row
+                || is_alike && is_fully_named && !over_numbers.is_empty()
+                || is_alike && is_as_wide && filled_count > 1 && is_numbers(row.text)
+        };
+        is_header.then_some(Layout {
+            header_line: self.line,
+            first_line: row.number,
+            delimiter,
+            headings,
+        })
+    }
+}
+
+fn starts_like_a_number(cell: &str) -> bool {
+    cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
+}
+
+/// Whether a line is data, perhaps with a slip in it, and not a title such as `2024 bus ride`.
+fn is_numbers(line: &str) -> bool {
+    let tokens = line.split(|c: char| c.is_whitespace() || ",;|\"'".contains(c));
+    let tokens: Vec<&str> = tokens.filter(|token| !token.is_empty()).collect();
+    let is_number = |token: &&str| starts_like_a_number(token) && token.parse::<f64>().is_ok();
+    let is_word = |token: &&str| {
+        token.starts_with(char::is_alphabetic) && !MISSING_VALUES.contains(&&*token.to_lowercase())
+    };
+    let number_count = tokens.iter().copied().filter(is_number).count();
+    let word_count = tokens.iter().copied().filter(is_word).count();
+    let is_mostly_numbers = number_count >= word_count || tokens.get(1).is_some_and(is_number);
+    number_count > 0 && (word_count == 0 || starts_like_a_number(tokens[0]) && is_mostly_numbers)
+}
