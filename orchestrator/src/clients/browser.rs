@@ -69,8 +69,10 @@ struct Report {
     at_s: f64,
     phase: Phase,
     buffer_s: f64,
-    /// The time since playback began, less what the playhead has advanced.
+    /// The time since playback began, less what the playhead has played.
     lost_s: f64,
+    /// Video that the playhead jumped over.
+    skipped_s: f64,
     error: Option<String>,
 }
 
@@ -195,7 +197,7 @@ impl Browser {
 
     /// Holds the element's events against its playhead, and against the player's CMCD if it is on.
     pub(super) fn cross_check(&self, row: &Row, Witnesses { told, .. }: &Witnesses) {
-        let Report { lost_s, at_s, phase, .. } = *self.latest.borrow();
+        let Report { lost_s, skipped_s, at_s, phase, .. } = *self.latest.borrow();
         let Some(rebuffer_s) = row.rebuffer_s.filter(|_| phase == Phase::Ended) else { return };
         let both = format!(
             "{} rebuffered {rebuffer_s:.2} s by the video element's events, {lost_s:.2} s by its playhead",
@@ -204,6 +206,12 @@ impl Browser {
         if self.sends_cmcd {
             let viewing = told.journal().viewing(told.now_s());
             output::note(format!("{both}, {:.2} s by {}", viewing.rebuffer_s(), viewing.source));
+        }
+        if skipped_s > MAX_UNEXPLAINED_S {
+            output::warn(format!(
+                "{} skipped {skipped_s:.2} s of the video, which no score counts against it",
+                row.describe()
+            ));
         }
         if lost_s - rebuffer_s > MAX_UNEXPLAINED_S.max(at_s * MAX_UNEXPLAINED_SHARE) {
             output::warn(format!(

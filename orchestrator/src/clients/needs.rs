@@ -48,7 +48,7 @@ impl Client {
         let (name, speed) = (self.default_label(), scenario.speed);
         ensure!(
             engine == Engine::Live,
-            "{name} is a real player, which cannot be simulated; use `testbed up`"
+            "{name} is a real player, which `sim` cannot run; use `testbed up`"
         );
         ensure!(speed == 1.0, "{name} plays in real time, not at speed {speed}; use a speed of 1");
         scenario.titles.iter().try_for_each(|title| self.check_title(&name, title))

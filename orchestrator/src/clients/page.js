@@ -20,18 +20,28 @@ function bufferS() {
   return 0;
 }
 
+// A player may jump over a gap, so this can be less than the playhead has moved.
+function shownS() {
+  const {played} = video;
+  let sumS = 0;
+  for (let i = 0; i < played.length; i++) sumS += played.end(i) - played.start(i);
+  return sumS;
+}
+
 // Reports carry their own time, and go one at a time so that they stay in order.
 function report(next, error) {
   if (phase === 'ended' || phase === 'failed') return;
   phase = next;
   const atS = nowS();
-  if (phase === 'playing') firstFrame ??= {atS, positionS: video.currentTime};
+  if (phase === 'playing') firstFrame ??= {atS, positionS: video.currentTime, shownS: shownS()};
+  const sinceS = firstFrame ? shownS() - firstFrame.shownS : 0;
   const body = JSON.stringify({
     sequence: sequence++,
     at_s: atS,
     phase,
     buffer_s: bufferS(),
-    lost_s: firstFrame ? atS - firstFrame.atS - (video.currentTime - firstFrame.positionS) : 0,
+    lost_s: firstFrame ? atS - firstFrame.atS - sinceS : 0,
+    skipped_s: firstFrame ? video.currentTime - firstFrame.positionS - sinceS : 0,
     error,
   });
   sending = sending.then(() => fetch('report', {method: 'POST', body})).catch(() => {});

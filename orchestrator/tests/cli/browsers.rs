@@ -45,7 +45,9 @@ fn each_player_is_scored_across_an_outage_as_its_playhead_saw_it() {
         let abr = format!("[{{ name: {name}, cmcd: 1 }}, {{ name: {name}, cmcd: 2 }}]");
         sandbox.write("s.yaml", format!("video: scenarios/stream/{manifest}\nabr: {abr}{OUTAGE}"));
         let printed = sandbox.run(&format!("up s.yaml --listen 127.0.0.1:0 -j 2 --out {name}"), 0);
-        let sources = ["cmcd-v1 estimate", "cmcd-v2 events"];
+        // Shaka's published build sends no changes of state.
+        let v2 = if name == "shaka" { "cmcd-v2 estimate" } else { "cmcd-v2 events" };
+        let sources = ["cmcd-v1 estimate", v2];
         for (session, (row, source)) in sandbox.sessions(name).iter().zip(sources).enumerate() {
             assert_eq!((row.text("status"), row.text("scored_by")), ("ok", "video element"));
             assert_eq!(row.number("segments"), 8.0);

@@ -179,7 +179,9 @@ fn a_command_is_scored_from_its_requests_wherever_the_segments_are() {
     let sandbox = Sandbox::new();
     let mut origin = sandbox.start("proxy --listen 127.0.0.1:0 --network unshaped --video bbb");
     let testbed = env!("CARGO_BIN_EXE_testbed");
-    let command = format!(r#"{{ name: command, command: ["{testbed}", play, "{{url}}"] }}"#);
+    // By a script, since a file that a command names is hashed, and this one is large.
+    sandbox.write("play.sh", format!(r#"exec "{testbed}" play "$1""#));
+    let command = r#"{ name: command, command: [sh, play.sh, "{url}"] }"#;
     write_scenario(&sandbox, &format!("mix: [{command}, bola-u]\nstagger: 0"));
     for (out, base_url) in
         [("local", "./".into()), ("remote", format!("http://{}/", origin.next_address()))]
@@ -187,7 +189,7 @@ fn a_command_is_scored_from_its_requests_wherever_the_segments_are() {
         write_stream(&sandbox, &base_url);
         let flags = "--listen 127.0.0.1:0 --set network={trace:\\ 1Gbps,\\ rtt:\\ 0}";
         let printed = sandbox.run(&format!("up s.yaml {flags} --out {out}"), 0);
-        assert_mentions(&printed.stderr, &["testbed starts the command", "{url}"]);
+        assert_mentions(&printed.stderr, &["sh starts the command", "{url}"]);
         let row = &sandbox.sessions(out)[0];
         assert_eq!((row.text("scored_by"), row.number("segments")), ("requests estimate", 3.0));
         assert!(row.number("bitrate_kbps") >= 100.0 && row.number("fairness") > 0.5, "{row:?}");
@@ -239,7 +241,7 @@ fn what_a_real_player_cannot_do_is_refused_at_its_line() {
     let sandbox = Sandbox::new();
     write_stream(&sandbox, "./");
     for (abr, arguments, cause) in [
-        ("dashjs", "sim s.yaml", "cannot be simulated"),
+        ("dashjs", "sim s.yaml", "`sim` cannot run"),
         ("shaka", "up s.yaml --speed 2", "real time, not at speed 2"),
         ("mix: [bola-u, shaka]", "check s.yaml --set video=bbb", "bbb is filler"),
         ("shaka", "check s.yaml --set duration=1m", "cannot repeat v.mpd"),
