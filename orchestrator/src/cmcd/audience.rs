@@ -34,6 +34,8 @@ struct Seats {
 struct Viewer {
     row: Row,
     session: Session,
+    /// When its session was last handed out, which is before the journal hears of it.
+    found_s: f64,
     _watch: Arc<Watch>,
 }
 
@@ -67,6 +69,7 @@ impl Audience {
             seats.by_sid.insert(sid.into(), viewer);
         }
         let viewer = seats.by_sid.get_mut(sid)?;
+        viewer.found_s = self.clock.now_s();
         if let Some(content) = &record.content {
             viewer.row.video.clone_from(content);
         }
@@ -91,7 +94,7 @@ impl Audience {
             viewing.buffer_s = journal.buffer_s(now_s);
             journal.reading(now_s, &viewing)
         });
-        Viewer { row, session, _watch: watch }
+        Viewer { row, session, found_s: 0.0, _watch: watch }
     }
 
     /// Ends the sessions that are full or have been silent for `idle_s`, and scores those that
@@ -99,7 +102,7 @@ impl Audience {
     pub(crate) fn end_idle(&self, idle_s: f64) -> Vec<SessionResult> {
         let is_done = |_: &String, viewer: &mut Viewer| {
             let (journal, now_s) = (viewer.session.journal(), self.clock.now_s());
-            journal.is_full() || now_s - journal.last_seen_s(now_s) >= idle_s
+            journal.is_full() || now_s - journal.last_seen_s(now_s).max(viewer.found_s) >= idle_s
         };
         let ended: Vec<_> = self.seats().by_sid.extract_if(is_done).collect();
         ended.iter().filter_map(|(_, viewer)| self.score(viewer)).collect()

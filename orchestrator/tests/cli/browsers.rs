@@ -98,7 +98,7 @@ fn a_browser_shows_in_the_metrics_and_never_outlives_the_run() {
                 && !line.ends_with(" 0")
         };
         eventually("a buffer", || get(&address, "/metrics").lines().any(holds_video).then_some(()));
-        assert!(descendants(&sandbox) > 3, "testbed, the guard and Chromium's processes");
+        assert!(descendants(&sandbox) > 4, "testbed, its two guards and Chromium's processes");
         assert_nothing_outlives(&sandbox, run, signals);
     }
 }

@@ -129,7 +129,8 @@ fn the_proxy_scores_each_sid_and_stores_a_run() {
 #[test]
 fn a_silent_session_is_stored_while_the_proxy_runs() {
     let sandbox = Sandbox::new();
-    let mut proxy = sandbox.start(&format!("{PROXY} --video bbb --session-timeout 1ms --out run"));
+    let mut proxy =
+        sandbox.start(&format!("{PROXY} --video bbb --session-timeout 500ms --out run"));
     send(&proxy.next_address(), "GET /rung0/segment0.m4s", "CMCD-Object: ot=v,sid=brief\r\n", "");
     eventually("its row", || sandbox.read("run/sessions.jsonl").contains("brief").then_some(()));
 }
@@ -231,7 +232,7 @@ fn no_process_of_a_command_outlives_the_run() {
     for (out, signal) in [("a", Signal::INT), ("b", Signal::KILL)] {
         let run = start_up(&sandbox, out);
         eventually("the command", || std::fs::remove_file(sandbox.path("started")).ok());
-        assert!(descendants(&sandbox) >= 4, "testbed, the guard, the shell and its child");
+        assert!(descendants(&sandbox) >= 5, "testbed, its two guards, the shell and its child");
         assert_nothing_outlives(&sandbox, run, &[signal]);
     }
 }
