@@ -28,6 +28,8 @@ struct Overview<'a> {
     synthetic: Option<String>,
     session_count: usize,
     unfinished_count: usize,
+    /// Sessions of players other than ours.
+    outside_count: usize,
     network_count: usize,
     group_count: usize,
     trouble: Trouble<'a>,
@@ -81,6 +83,7 @@ pub(crate) fn write(run: &StoredRun) -> Result<()> {
         synthetic: captions::synthetic_inputs(manifest),
         session_count: rows.len(),
         unfinished_count: run.unfinished_count(),
+        outside_count: rows.iter().filter(|row| row.scored_by.is_some()).count(),
         network_count: networks.count(),
         group_count: groups.len(),
         trouble: Trouble::of(rows),

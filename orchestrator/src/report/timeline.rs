@@ -38,6 +38,7 @@ struct Timeline<'a> {
     network: &'a str,
     status: Status,
     overloaded: bool,
+    rebuffer_count: Option<u64>,
     #[serde(flatten)]
     course: Course,
 }
@@ -45,6 +46,7 @@ struct Timeline<'a> {
 /// What a session's requests say of it.
 #[derive(Debug, Default, PartialEq, Serialize)]
 struct Course {
+    start_s: f64,
     end_s: f64,
     /// The kbit/s asked for from each time on.
     bitrate: Vec<Point>,
@@ -67,6 +69,7 @@ impl<'a> Timelines<'a> {
                 network: &row.network,
                 status: row.status,
                 overloaded: row.overloaded,
+                rebuffer_count: row.rebuffer_count,
                 course: Course::of(&requests, row.status),
             })
         };
@@ -126,10 +129,12 @@ fn choose<'a>(groups: &'a [Group<'a>], networks: &Networks<'_>) -> Vec<(&'a Row,
 
 impl Course {
     fn of(requests: &[RequestRow], status: Status) -> Self {
-        let mut course = Self::default();
+        let start_s = requests.first().map_or(0.0, |first| trimmed(first.requested_s, 2));
+        let mut course = Self { start_s, ..Self::default() };
         for request in requests {
             let (ended_s, kbps) = (trimmed(request.ended_s, 2), request.bitrate_kbps);
-            if course.bitrate.last().is_none_or(|[_, last_kbps]| *last_kbps != kbps) {
+            // Other players need not say what they ask for.
+            if kbps > 0.0 && course.bitrate.last().is_none_or(|[_, last_kbps]| *last_kbps != kbps) {
                 course.bitrate.push([trimmed(request.requested_s, 2), kbps]);
             }
             course.levels.push([ended_s, trimmed(request.buffer_after_s, 2)]);
@@ -140,8 +145,10 @@ impl Course {
                 course.abandons.push([ended_s, kbps]);
             }
             let playing_out_s = if status == Status::Ok { request.buffer_after_s } else { 0.0 };
-            course.end_s = trimmed(request.ended_s + playing_out_s, 2);
+            course.end_s = course.end_s.max(trimmed(request.ended_s + playing_out_s, 2));
         }
+        // Their requests may also overlap.
+        course.levels.sort_by(|a, b| a[0].total_cmp(&b[0]));
         course
     }
 }
@@ -183,6 +190,7 @@ mod tests {
             request("complete", 200.0, [3.0, 6.0, 3.0, 2.0]),
         ];
         let expected = Course {
+            start_s: 0.0,
             end_s: 9.0,
             bitrate: vec![[0.0, 900.0], [3.0, 200.0]],
             levels: vec![[1.0, 3.0], [3.0, 1.0], [6.0, 3.0]],

@@ -15,6 +15,8 @@ function facts() {
     {},
     note(parts.filter(Boolean).join(" · ")),
     data.synthetic && note(data.synthetic),
+    data.outside_count > 0 &&
+      note(`The figures of ${counted(data.outside_count, "session")} come from what other players reported.`),
   );
 }
 

@@ -182,8 +182,8 @@ function meansCard() {
 }
 
 /** The buffer's whole course, from its level after each request. */
-function sawtooth({ bitrate, levels, end_s }) {
-  const points = bitrate.slice(0, 1).map(([start_s]) => [start_s, 0]);
+function sawtooth({ start_s, levels, end_s }) {
+  const points = [[start_s, 0]];
   const drainUntil = (at_s) => {
     const [since_s, level_s] = points.at(-1);
     if (since_s + level_s < at_s) points.push([since_s + level_s, 0]);
@@ -193,8 +193,14 @@ function sawtooth({ bitrate, levels, end_s }) {
     drainUntil(point[0]);
     points.push(point);
   }
-  if (points.length > 0) drainUntil(end_s);
+  drainUntil(end_s);
   return points;
+}
+
+/** The log of another player does not say when it stalled, but its session counts the stalls. */
+function stallBadges({ rebuffer_count, stalls }) {
+  if (!rebuffer_count) return [];
+  return [[counted(rebuffer_count, "stall") + (stalls.length > 0 ? "" : ", not drawn")]];
 }
 
 function timelinesCaption(count) {
@@ -225,7 +231,7 @@ fill(
 timelines.update(
   data.timelines.sessions.map((session) => ({
     ...session,
-    badges: statusBadges(session),
+    badges: [...statusBadges(session), ...stallBadges(session)],
     capacity: capacities.get(session.network) ?? [],
     buffer: sawtooth(session),
   })),
