@@ -269,7 +269,7 @@ fn the_trend_page_shows_verdicts_and_links_to_reports() {
     sandbox.run("nightly s.yaml --history history", 0);
     sandbox.run("nightly s.yaml --history history --set network.1.scale=0.1", 1);
     let mut browser = Chromium::start();
-    let url = file_url(&sandbox.path("history/index.html"));
+    let url = file_url(&sandbox.path("history/trend.html"));
     browser.open(&url);
     let charts = browser.texts("figure").len();
     assert!(charts >= 8, "{charts}");

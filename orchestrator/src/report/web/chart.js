@@ -22,7 +22,7 @@ const DARK = {
   series: ["#3d95d6", "#e69f00", "#10b088", "#ee7226", "#9ad6f7", "#cc79a7", "#e6e9ed"],
   ramp: ["#212a35", "#2c6fa5", "#bfe2f8"],
 };
-const [BLUE, ORANGE, GREEN, VERMILION] = [0, 1, 2, 3];
+const [BLUE, GREEN, VERMILION] = [0, 2, 3];
 
 const FONT = "Helvetica, Arial, sans-serif";
 const FONT_SIZE = 12;
@@ -162,6 +162,8 @@ const lineKey = (pen) => (x, y) =>
     ],
     pen,
   );
+const swatchKey = (ink) => (x, y) =>
+  svg("rect", { x: x - 8, y: y - 5, width: 18, height: 10, ...ink });
 const markerKey = (pen) => (x, y) => marker(x, y, pen);
 
 /** The legend's entry for a series of lines with markers. */

@@ -37,6 +37,7 @@ function svg(tag, attributes = {}, ...children) {
 
 const note = (...text) => html("p", { class: "note" }, text);
 const badge = (text, tone = "") => html("span", { class: `badge ${tone}` }, text);
+const clipped = (text) => html("div", { class: "clipped", title: text }, text);
 const row = (...children) => html("div", { class: "row" }, children);
 const columns = (...children) => html("div", { class: "columns" }, children);
 const card = (tone, ...children) => html("section", { class: `card stack ${tone}` }, children);

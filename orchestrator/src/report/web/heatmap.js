@@ -1,6 +1,7 @@
 // The heat map of networks by groups.
 
 const CELL_HEIGHT = 24;
+const MAX_NAME_WIDTH = 150;
 
 /** The colour at `share` of the way along the theme's ramp, and one that can be read on it. */
 function rampColours(share, theme) {
@@ -12,6 +13,21 @@ function rampColours(share, theme) {
     return Math.round(from + (to - from) * (along - stop));
   });
   return [`rgb(${r},${g},${b})`, 0.3 * r + 0.59 * g + 0.11 * b > 135 ? "#000000" : "#ffffff"];
+}
+
+/** The ends of the colour scale. It stops short of far outliers, which would wash the rest out. */
+function heatRange(heats, worded) {
+  const sorted = heats.toSorted((a, b) => a - b);
+  const at = (share) => sorted[Math.round(share * (sorted.length - 1))];
+  const fence = 3 * (at(0.75) - at(0.25)) || Infinity;
+  const coolest = Math.max(at(0), at(0.25) - fence);
+  const hottest = Math.min(at(1), at(0.75) + fence);
+  const ends = [
+    (coolest > at(0) ? "≤ " : "") + worded(coolest),
+    (hottest < at(1) ? "≥ " : "") + worded(hottest),
+  ];
+  const shareOf = (heat) => Math.min(1, Math.max(0, (heat - coolest) / (hottest - coolest || 1)));
+  return { ends, shareOf };
 }
 
 function colourBar(left, top, ends, title, theme) {
@@ -34,15 +50,15 @@ function colourBar(left, top, ends, title, theme) {
 function heatMapChart({ groups, lines, figure, heatTitle }, width, theme) {
   const cells = lines.flatMap((line) => line.cells);
   const heats = cells.map((cell) => cell.heat).filter(Number.isFinite);
-  const [coolest, hottest] = [least(heats), greatest(heats)];
   const worded = (value) => number(value, figure.decimals);
+  const { ends, shareOf } = heatRange(heats, worded);
 
   const left = Math.min(widest(lines.map((line) => line.text)), Math.max(width * 0.3, 110)) + 10;
   const narrowest = widest(cells.map((cell) => worded(cell.value))) + 12;
   const nameWidth = widest(groups.map((group) => group.label));
   const fitting = (room) => Math.max(narrowest, (width - left - room) / groups.length);
   const isSlanted = nameWidth + 8 > fitting(0);
-  const slant = isSlanted ? Math.min(nameWidth, 170) * Math.SQRT1_2 : 0;
+  const slant = isSlanted ? Math.min(nameWidth, MAX_NAME_WIDTH) * Math.SQRT1_2 : 0;
   const overhang = Math.max(0, slant + 8 - fitting(slant) / 2);
   const [pitch, top] = [fitting(overhang), slant + 22];
 
@@ -50,15 +66,16 @@ function heatMapChart({ groups, lines, figure, heatTitle }, width, theme) {
     const x = left + (column + 0.5) * pitch;
     if (!isSlanted) return label(x, top - 12, group.label, "middle");
     const transform = `translate(${x.toFixed(1)} ${(top - 9).toFixed(1)}) rotate(-45)`;
-    return label(0, 0, [shortened(group.label, 170), tip(group.label)], "start", { transform });
+    return label(0, 0, [shortened(group.label, MAX_NAME_WIDTH), tip(group.label)], "start", {
+      transform,
+    });
   });
   const drawLine = (line, place) => {
     const y = top + place * CELL_HEIGHT;
     const drawCell = ({ value, heat, troubled }, column) => {
       const [x, right] = [left + column * pitch, left + (column + 1) * pitch - 1];
-      const share = (heat - coolest) / (hottest - coolest || 1);
       const [fill, ink] = Number.isFinite(heat)
-        ? rampColours(share, theme)
+        ? rampColours(shareOf(heat), theme)
         : [theme.paper, theme.muted];
       const trouble = troubled > 0 ? `; ${number(troubled)} failed, timed out or overloaded` : "";
       const corner = `${trace([
@@ -81,7 +98,7 @@ function heatMapChart({ groups, lines, figure, heatTitle }, width, theme) {
 
   const bottom = top + lines.length * CELL_HEIGHT;
   const barLeft = Math.max(0, Math.min(left, width - Math.max(180, textWidth(heatTitle))));
-  const bar = colourBar(barLeft, bottom + 12, [coolest, hottest].map(worded), heatTitle, theme);
+  const bar = colourBar(barLeft, bottom + 12, ends, heatTitle, theme);
   return {
     marks: [names, lines.map(drawLine), bar],
     width: Math.max(width, Math.floor(left + groups.length * pitch + overhang)),

@@ -16,7 +16,9 @@ function facts() {
     note(parts.filter(Boolean).join(" · ")),
     data.synthetic && note(data.synthetic),
     data.outside_count > 0 &&
-      note(`The figures of ${counted(data.outside_count, "session")} come from what other players reported.`),
+      note(
+        `The figures of ${counted(data.outside_count, "session")} come from what other players reported.`,
+      ),
   );
 }
 
@@ -46,8 +48,8 @@ function troubleCard({ failed, timed_out, overloaded, overload_lag_ms, count, li
   const line = (it) => [
     it.session,
     statusBadges(it).map((parts) => badge(...parts)),
-    it.mix ? `${it.abr} in ${it.mix}` : it.abr,
-    it.network,
+    clipped(it.mix ? `${it.abr} in ${it.mix}` : it.abr),
+    clipped(it.network),
     html("p", {}, cause(it)),
   ];
   const rest =

@@ -170,7 +170,7 @@ function meansCard() {
   );
   const headings = telling.map(({ title, unit }) => [title, html("small", {}, unit)]);
   const line = (group) => [
-    group.label,
+    clipped(group.label),
     number(group.session_count),
     ...telling.map((figure) => number(spreadOf(group, figure)?.mean, figure.decimals)),
   ];

@@ -51,13 +51,11 @@ function timelineChart(timeline, limits, width, theme) {
     return svg("path", { d, stroke: theme.ink, "stroke-width": 1.5 });
   };
   const [capacityInk, stallInk] = [{ fill: theme.shade }, { fill: vermilion, opacity: 0.4 }];
-  const swatch = (ink) => (x, y) =>
-    svg("rect", { x: x - 8, y: y - 5, width: 18, height: 10, ...ink });
   const entries = [
-    capacity.length > 0 && { text: "Capacity", key: swatch(capacityInk) },
+    capacity.length > 0 && { text: "Capacity", key: swatchKey(capacityInk) },
     { text: buffer ? "Bitrate" : "Throughput", key: lineKey({ colour: blue }) },
     buffer && { text: "Buffer", key: lineKey({ colour: green }) },
-    buffer && { text: "Stall", key: swatch(stallInk) },
+    buffer && { text: "Stall", key: swatchKey(stallInk) },
     buffer && { text: "Abandon", key: cross },
   ];
   const key = legend(entries.filter(Boolean), width);

@@ -1,11 +1,7 @@
 // The trend of a history: each figure over the nights, and each night's verdict.
 
 const { nights } = data;
-const VERDICTS = {
-  passed: { tone: "good", colour: GREEN, shape: SHAPES.circle },
-  regressed: { tone: "bad", colour: VERMILION, shape: SHAPES.wedge },
-  failed: { tone: "warn", colour: ORANGE, shape: SHAPES.square },
-};
+const TONES = { passed: "good", regressed: "bad", failed: "bad" };
 /** With more nights than this, only the newest and lone values get a marker. */
 const MAX_MARKED_NIGHTS = 31;
 
@@ -30,11 +26,16 @@ function trendChart(figure, width, theme) {
   const series = labels
     .map((group, index) => ({ group, pen: look(index, theme), values: valuesOf(group, figure) }))
     .filter(({ values }) => values.some(Number.isFinite));
-  const verdictPen = (name) => ({ ...VERDICTS[name], colour: theme.series[VERDICTS[name].colour] });
-  const key = legend(
-    series.map(({ group, pen }) => seriesEntry(group, pen)),
-    width,
-  );
+  const shades = {
+    regressed: { fill: theme.series[VERMILION], opacity: 0.2 },
+    failed: { fill: theme.ink, opacity: 0.25 },
+  };
+  const seen = Object.keys(shades).filter((it) => nights.some(({ verdict }) => verdict === it));
+  const entries = [
+    ...series.map(({ group, pen }) => seriesEntry(group, pen)),
+    ...seen.map((verdict) => ({ text: `Run ${verdict}`, key: swatchKey(shades[verdict]) })),
+  ];
+  const key = legend(entries, width);
   const { x, y, axes, height } = plot(
     { width, top: key.height + 12, height: 180 },
     { values: [], title: "Run's start (UTC)", scale: nightScale },
@@ -44,13 +45,12 @@ function trendChart(figure, width, theme) {
 
   const band = (x.to - x.from) / nights.length;
   const verdicts = nights.map(({ verdict, started_at, is_baseline }, index) => {
-    const [middle, fill] = [x(index), verdictPen(verdict).colour];
+    const middle = x(index);
     const size = { x: middle - band / 2, y: y.to, width: band, height: y.from - y.to };
     const anchor = middle > x.to - 30 ? "end" : "middle";
     return [
-      verdict !== "passed" &&
-        svg("rect", { ...size, fill, opacity: 0.16 }, tip(`${moment(started_at)}: ${verdict}`)),
-      verdict !== "passed" && marker(middle, y.from - 7, verdictPen(verdict), verdict),
+      shades[verdict] &&
+        svg("rect", { ...size, ...shades[verdict] }, tip(`${moment(started_at)}: ${verdict}`)),
       is_baseline &&
         rule(middle, y.to - 4, middle, y.from, theme.muted, { "stroke-dasharray": "4 3" }),
       is_baseline && label(middle, y.to - 12, "baseline", anchor, { fill: theme.muted }),
@@ -81,17 +81,17 @@ function reportLink({ folder }, text) {
   return folder ? html("a", { href }, text) : null;
 }
 
+function reasonList({ reasons }) {
+  const items = reasons.map((reason) => html("li", {}, reason));
+  return items.length > 0 && html("ul", { class: "scroll tall" }, items);
+}
+
 function latestCard(night) {
   const heading = html("h2", {}, `The latest run ${night.verdict}`);
   return card(
-    VERDICTS[night.verdict].tone,
+    TONES[night.verdict],
     row(heading, note(moment(night.started_at)), reportLink(night, "Open its report")),
-    night.reasons.length > 0 &&
-      html(
-        "ul",
-        {},
-        night.reasons.map((reason) => html("li", {}, reason)),
-      ),
+    reasonList(night),
   );
 }
 
@@ -110,8 +110,15 @@ function figureCard(figure) {
 function nightsCard() {
   const line = (night) => [
     reportLink(night, moment(night.started_at)) ?? moment(night.started_at),
-    [badge(night.verdict, VERDICTS[night.verdict].tone), night.is_baseline && badge("baseline")],
-    night.reasons.map((reason) => html("p", {}, reason)),
+    [badge(night.verdict, TONES[night.verdict]), night.is_baseline && badge("baseline")],
+    night.reasons.length > 1
+      ? html(
+          "details",
+          {},
+          html("summary", {}, counted(night.reasons.length, "reason")),
+          reasonList(night),
+        )
+      : html("p", {}, night.reasons),
   ];
   return card(
     "",
@@ -125,15 +132,12 @@ const figures = data.figures.filter((figure) =>
   labels.some((it) => valuesOf(it, figure).some(Boolean)),
 );
 const extent = data.night_count > nights.length ? `${nights.length} of ` : "";
-const shading =
-  nights.some((night) => night.verdict !== "passed") &&
-  " In the charts, a shaded run marked ▼ regressed, and one marked ■ failed.";
 fill(
   main,
   html(
     "div",
     {},
-    note(`Means of ${extent}${counted(data.night_count, "run")}.`, shading),
+    note(`Means of ${extent}${counted(data.night_count, "run")}.`),
     data.synthetic && note(data.synthetic),
   ),
   nights.length > 0 && [latestCard(nights.at(-1)), nightsCard(), columns(figures.map(figureCard))],
