@@ -1,11 +1,46 @@
 //! Pensieve: a neural policy, trained for one ladder and one buffer.
+//!
+//! The public items are what a trainer needs. To play, take `pensieve` from
+//! [`ALGORITHMS`](super::ALGORITHMS).
 
-use super::{AbrError, Algorithm};
+mod agent;
+mod network;
+mod policy;
+mod state;
+mod weights;
+
+use std::sync::Arc;
+
+pub use agent::Choice;
+pub use network::Network;
+pub use policy::Policy;
+
+use super::{AbrError, Algorithm, Factory, Kind, Param, Params, Setting};
+use agent::Agent;
+
+const WEIGHTS: Param = Param::textual(
+    "weights",
+    Kind::Path,
+    "A file from `testbed train`; by default, stored or shipped weights that fit the ladder",
+);
+const GREEDY: Param =
+    Param::flag("greedy", false, "Take the likeliest rung, in place of drawing one");
 
 pub(super) static PENSIEVE: Algorithm = Algorithm {
     name: "pensieve",
     summary: "A neural policy trained by reinforcement learning",
     source: "Mao, Netravali and Alizadeh, SIGCOMM 2017",
-    params: &[],
-    prepare: |_, _| Err(AbrError("there are no trained weights for this ladder".into())),
+    params: &[WEIGHTS, GREEDY],
+    prepare,
 };
+
+fn prepare(params: &Params, setting: &Setting<'_>) -> Result<Factory, AbrError> {
+    let weights::Found { name, policy } = match params.path(&WEIGHTS) {
+        Some(path) => weights::named(path, setting)?,
+        None => weights::fitting(setting)?,
+    };
+    let (policy, draws) = (Arc::new(policy), !params.flag(&GREEDY));
+    Ok(Arc::new(move |seed| {
+        Ok(Box::new(Agent::new(Arc::clone(&policy), name.clone(), draws.then_some(seed))))
+    }))
+}
