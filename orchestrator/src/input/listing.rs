@@ -10,8 +10,10 @@ use glob::{MatchOptions, Pattern};
 /// The most files and folders that one name may stand for.
 const MAX_ENTRIES: usize = 100_000;
 
-const CLUTTER_STARTS: &[&str] =
-    &[".", "~$", "__", "readme", "license", "licence", "copying", "notice", "citation", "icon\r"];
+const CLUTTER_STARTS: &[&str] = &[
+    ".", "~$", "__", "readme", "license", "licence", "copying", "notice", "citation", "makefile",
+    "icon\r",
+];
 const CLUTTER_ENDS: &[&str] = &[
     "~",
     "thumbs.db",

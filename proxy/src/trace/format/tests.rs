@@ -6,8 +6,11 @@ use super::*;
 use crate::trace::Step;
 use crate::trace::tests::{any_trace, seeded};
 
-/// A file in each format, and its steps in seconds and kbit/s.
-const SAMPLES: &[(&str, &str, &[(f64, f64)])] = &[
+/// In seconds and kbit/s.
+type Expected = &'static [(f64, f64)];
+
+/// A file in each format, and its steps.
+const SAMPLES: &[(&str, &str, Expected)] = &[
     (
         "norway",
         "9,700,59.5,10.5,125000,500\n8,100,NOFIX,NOFIX,1000,0\n7,900,59.5,10.5,124000,2000\n",
