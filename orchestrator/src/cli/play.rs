@@ -67,6 +67,11 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         "--abr names several players; give one, or compare them with `testbed up`"
     );
     let (cell, interrupt) = (matrix.cell(0), interrupt::token()?);
+    ensure!(
+        cell.contender(0).client().is_none(),
+        "--abr: {} is a player of its own; run it in a scenario, with `testbed up`",
+        cell.entry.label
+    );
     let duration_s = cell.title.video.duration_s();
     output::note(format!(
         "Playing {} of {} with {}",

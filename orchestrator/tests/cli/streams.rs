@@ -221,6 +221,7 @@ fn play_ranks_a_local_stream_and_names_a_bad_option() {
         &sandbox.run("play film.mpd --abr bolla-o", 2).stderr,
         &["--abr: ", "`bola-o`"],
     );
+    assert_mentions(&sandbox.run("play film.mpd --abr dashjs", 2).stderr, &["`testbed up`"]);
     assert_mentions(&sandbox.run("play film.mpd --max-buffer 1", 2).stderr, &["--max-buffer: "]);
 }
 

@@ -32,7 +32,7 @@ struct Table {
     segment_sizes_bits: Vec<Vec<f64>>,
     segment_durations_ms: Option<Vec<f64>>,
     /// By rung, as pairs of the first segment served and the size.
-    init_sizes_bits: Option<Vec<Vec<(usize, f64)>>>,
+    init_sizes_bits: Option<Vec<Vec<(f64, f64)>>>,
 }
 
 /// Reads a table. It forgives letter case, comments, quoted numbers and trailing commas.
@@ -48,7 +48,17 @@ pub fn parse(text: &str) -> Result<Video, TableError> {
     let table: Table = serde_json::from_str(&json).map_err(|error| {
         let message = error.to_string();
         let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-        let cause: String = cause.replace("f64", "a number").chars().take(200).collect();
+        let cause: String = match cause {
+            "expected value" | "expected ident" => {
+                "something here is not a number, a list or a quoted key".into()
+            }
+            _ => cause
+                .replace("f64", "a number")
+                .replace("invalid type:", "found")
+                .chars()
+                .take(200)
+                .collect(),
+        };
         TableError { line: error.line().max(1), cause: format!("{cause}; {SHAPE}") }
     })?;
 
@@ -78,9 +88,10 @@ pub fn parse(text: &str) -> Result<Video, TableError> {
         return Err(blame("segment_durations_ms", None, cause));
     }
     let inits = table.init_sizes_bits.unwrap_or_else(|| vec![Vec::new(); rungs]);
-    let in_order = |inits: &Vec<(usize, f64)>| {
+    let is_segment = |index: &f64| index.fract() == 0.0 && (0.0..rows.len() as f64).contains(index);
+    let in_order = |inits: &Vec<(f64, f64)>| {
         inits.is_sorted_by(|a, b| a.0 < b.0)
-            && inits.iter().all(|(segment, bits)| *segment < rows.len() && is_size(bits))
+            && inits.iter().all(|(segment, bits)| is_segment(segment) && is_size(bits))
     };
     if inits.len() != rungs || !inits.iter().all(in_order) {
         let cause = "the initialisation segments do not fit the video; give each bitrate a list of [first segment, bits], in playing order";
@@ -88,8 +99,8 @@ pub fn parse(text: &str) -> Result<Video, TableError> {
     }
 
     let bytes = |bits: f64| (bits / 8.0).ceil() as u64;
-    let init = |&(first_segment, bits): &(usize, f64)| Init {
-        first_segment,
+    let init = |&(first_segment, bits): &(f64, f64)| Init {
+        first_segment: first_segment as usize,
         size_bytes: Some(bytes(bits)),
     };
     let rendition = |rung: usize| Rendition {
@@ -156,7 +167,7 @@ fn strict_json(text: &str) -> Result<String, TableError> {
     let (mut open_comma, mut separators) = (None, 0);
     while let Some(next) = rest.chars().next() {
         let mut after = &rest[next.len_utf8()..];
-        if next == '#' || rest.starts_with("//") {
+        if next == '#' || rest.starts_with("//") || rest.starts_with("```") {
             after = &rest[rest.find('\n').unwrap_or(rest.len())..];
         } else if let Some(inside) = rest.strip_prefix("/*") {
             let comment;
@@ -239,6 +250,7 @@ mod tests {
             ("2400, 800", "2400", 4, "1 sizes for 2 bitrates"),
             ("1800", "-1", 3, "-1.0 bits"),
             ("1800", "\"big\"", 3, "expected a number"),
+            ("1800", "NaN", 3, "not a number"),
             ("2000", "0", 1, "check segment_duration_ms"),
             ("bitrates_kbps", "rates", 4, "missing field `bitrates_kbps`"),
             ("]]}", "]],\n\"segment_durations_ms\": [1]}", 5, "1 durations for 2 segments"),

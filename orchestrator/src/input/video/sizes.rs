@@ -42,8 +42,7 @@ pub(super) fn fill(stream: Stream, remote: RemoteSizes, fetcher: &Fetcher) -> Re
         bar.inc(1);
         Ok((url.clone(), bytes))
     };
-    let measuring =
-        stream::iter(files.into_iter().map(|url| measure(url))).buffered(REQUESTS_AT_ONCE);
+    let measuring = stream::iter(files.into_iter().map(measure)).buffered(REQUESTS_AT_ONCE);
     let sizes_bytes: Result<HashMap<Url, u64>> = fetcher.runtime.block_on(measuring.try_collect());
     bar.finish_and_clear();
     let sizes_bytes = sizes_bytes?;
