@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 pub(crate) use world::{MAX_EPISODE_SEGMENTS, World};
 
 use crate::files;
-use crate::output::{self, BARS, counted, span};
+use crate::output::{self, BARS, counted};
 use checkpoint::Checkpoint;
 use ppo::Learner;
 
@@ -146,8 +146,7 @@ fn progress_bar(rounds: u32, done: u32) -> ProgressBar {
 fn report(bar: &ProgressBar, rounds: u32, qoe_lin: f64) {
     let score = format!("qoe_lin {qoe_lin:.3}");
     if bar.is_hidden() {
-        let left = span(bar.eta().as_secs_f64());
-        output::note(format!("round {} of {rounds}, {left} left, {score}", bar.position()));
+        output::note(format!("round {} of {rounds}: {score}", bar.position()));
     }
     bar.set_message(score);
 }
