@@ -1,6 +1,7 @@
 //! Oboe's offline map, from a network's mean and deviation to the shift of γp that suits it.
 
 use std::collections::BTreeMap;
+use std::thread;
 
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -50,9 +51,12 @@ const METHOD_VERSION: u32 = 1;
 #[derive(Debug)]
 pub(super) struct TuningMap {
     pub(super) cell_bps: f64,
-    /// Each cell's place along the means and along the deviations, and its shift.
+    /// Each cell's [`Place`], and then its shift.
     pub(super) cells: Vec<[f64; 3]>,
 }
+
+/// A cell's index along the means and along the deviations.
+type Place = (u64, u64);
 
 /// All that a map depends on, beside the video and the buffer.
 #[derive(Debug)]
@@ -104,19 +108,43 @@ impl TuningMap {
 }
 
 impl Survey {
+    /// Cells do not depend on each other, so they are dealt out among the cores.
     fn cells(&self, setting: &Setting<'_>) -> Vec<f64> {
-        let place = |steps: u32| (f64::from(steps) * self.step_bps / self.cell_bps) as u64;
+        let cores = thread::available_parallelism().map_or(1, usize::from) as u64;
+        let shifts: BTreeMap<_, _> = thread::scope(|scope| {
+            let start = |core| {
+                scope.spawn(move || self.shifts(setting, |(x, y)| (7 * x + y) % cores == core))
+            };
+            let workers: Vec<_> = (0..cores).map(start).collect();
+            workers
+                .into_iter()
+                .flat_map(|worker| worker.join().expect("no survey panics"))
+                .collect()
+        });
+        shifts.into_iter().flat_map(|((x, y), shift)| [x as f64, y as f64, shift]).collect()
+    }
+
+    fn shifts(
+        &self,
+        setting: &Setting<'_>,
+        wanted: impl Fn(Place) -> bool,
+    ) -> BTreeMap<Place, f64> {
+        let index = |steps: u32| (f64::from(steps) * self.step_bps / self.cell_bps) as u64;
         let mut shifts = BTreeMap::new();
         for mean in 1..=self.means {
             // The roughest networks go first, since they settle a cell soonest.
             for deviation in (0..=mean).rev() {
-                let shift = shifts.entry((place(mean), place(deviation))).or_insert(f64::MIN);
-                if *shift < SHIFTS[0] {
-                    *shift = self.raise(*shift, setting, &self.rates_bps(setting, mean, deviation));
+                let place = (index(mean), index(deviation));
+                if wanted(place) {
+                    let shift = shifts.entry(place).or_insert(f64::MIN);
+                    if *shift < SHIFTS[0] {
+                        let rates_bps = self.rates_bps(setting, mean, deviation);
+                        *shift = self.raise(*shift, setting, &rates_bps);
+                    }
                 }
             }
         }
-        shifts.into_iter().flat_map(|((x, y), shift)| [x as f64, y as f64, shift]).collect()
+        shifts
     }
 
     /// A synthetic network, whose mean and deviation are given in steps of the grid.
