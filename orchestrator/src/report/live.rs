@@ -33,7 +33,6 @@ struct Update {
     running_count: usize,
     ended_count: usize,
     is_complete: bool,
-    worst_lag_ms: f64,
     tracks: Vec<Track>,
 }
 
@@ -89,7 +88,6 @@ impl Shared {
             running_count,
             ended_count,
             is_complete: (1..=ended_count).contains(&self.board.session_count),
-            worst_lag_ms: recorder.worst_lag_ms,
             tracks: recorder.since(tick),
         }
     }

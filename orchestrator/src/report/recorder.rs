@@ -40,7 +40,6 @@ pub(super) struct Track {
 pub(super) struct Recorder {
     /// How many looks it has taken.
     pub(super) tick: u64,
-    pub(super) worst_lag_ms: f64,
     was_full: bool,
     tracks: BTreeMap<usize, Track>,
 }
@@ -56,7 +55,6 @@ impl Recorder {
             let new = || Track::new(sighting, self.was_full);
             let track = self.tracks.entry(sighting.session).or_insert_with(new);
             track.extend(sighting, self.tick);
-            self.worst_lag_ms = self.worst_lag_ms.max(track.lag_ms);
         }
         self.was_full = sightings.len() >= MAX_WATCHED;
 

@@ -148,7 +148,7 @@ fn assert_saved_with_hostile_text(browser: &mut Chromium, charts: std::ops::Rang
         assert_eq!(browser.texts("parsererror, script, img, style").len(), 0);
         assert!(!browser.texts("svg:root path, svg:root rect + text").is_empty());
         assert_mentions(&browser.texts("title").concat(), &[HOSTILE_SHOWN]);
-        assert_mentions(&browser.texts("text").concat(), &["</script>\"=1+1", "(", "Synthetic"]);
+        assert_mentions(&browser.texts("text").concat(), &["</script>\"", "Synthetic"]);
     }
 }
 

@@ -2,7 +2,7 @@
 
 /** Each session's samples so far. */
 let histories = new Map();
-let latest = { tracks: [], running_count: 0, ended_count: 0, worst_lag_ms: 0 };
+let latest = { tracks: [], running_count: 0, ended_count: 0 };
 
 function absorb(update) {
   const named = ([tick, at_s, capacity, sent_bytes, bitrate, buffer_s, rebuffer_s, abandons]) => ({
@@ -92,7 +92,8 @@ const STATES = {
 };
 
 function show(state) {
-  const { tracks, running_count, ended_count, worst_lag_ms } = latest;
+  const { tracks, running_count, ended_count } = latest;
+  const worst_lag_ms = greatest([0, ...tracks.map((track) => track.lag_ms)]);
   const [title, words] = STATES[state];
   const isLagging = worst_lag_ms > data.overload_lag_ms;
   const parts = [

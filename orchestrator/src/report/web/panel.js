@@ -13,17 +13,20 @@ function drawing(name, { marks, width, height }, theme) {
   return svg("svg", { ...frame, ...font }, marks);
 }
 
-function save(name, chart) {
+function save(name, chart, subject) {
   const { marks, height, width = SAVED_WIDTH } = chart(SAVED_WIDTH, LIGHT);
-  // The page says this once, but a file travels alone.
-  const footnote =
-    data.synthetic && label(0, height + 9, data.synthetic, "start", { fill: LIGHT.muted });
+  // The page says these things around the chart, but a file travels alone.
+  const footnotes = [subject, data.synthetic]
+    .filter(Boolean)
+    .map((text, line) =>
+      label(0, height + 9 + 18 * line, shortened(text, width), "start", { fill: LIGHT.muted }),
+    );
   const padded = [
     tip(name),
     svg("rect", { width: "100%", height: "100%", fill: LIGHT.paper }),
-    svg("g", { transform: "translate(8 8)" }, marks, footnote),
+    svg("g", { transform: "translate(8 8)" }, marks, footnotes),
   ];
-  const size = { width: width + 16, height: height + (footnote ? 34 : 16) };
+  const size = { width: width + 16, height: height + 16 + 18 * footnotes.length };
   const text = new XMLSerializer().serializeToString(
     drawing(name, { marks: padded, ...size }, LIGHT),
   );
@@ -35,9 +38,10 @@ function save(name, chart) {
 
 /**
  * A chart under its `heading` and `controls`. `name()` and `caption()` describe what it shows now.
+ * A `subject` is printed under a saved chart whose marks do not say what it is of.
  * The element that is returned has a `redraw()`, which a change of any control also calls.
  */
-function panel({ heading, controls = [], name, caption, chart }) {
+function panel({ heading, controls = [], name, caption, subject, chart }) {
   const canvas = html("div", { class: "scroll" });
   const words = caption && note();
   let drawnWidth = 0;
@@ -48,7 +52,11 @@ function panel({ heading, controls = [], name, caption, chart }) {
     fill(canvas, drawing(name(), { width, ...chart(width, theme) }, theme));
     if (caption) fill(words, caption());
   };
-  const saver = html("button", { class: "save", click: () => save(name(), chart) }, "Save SVG");
+  const saver = html(
+    "button",
+    { class: "save", click: () => save(name(), chart, subject) },
+    "Save SVG",
+  );
   const parts = [row(heading, controls, saver), canvas, words];
   const element = html("figure", { class: "stack", change: redraw }, parts);
   panels.add(Object.assign(element, { redraw, isStale: () => canvas.clientWidth !== drawnWidth }));

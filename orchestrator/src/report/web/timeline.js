@@ -112,9 +112,10 @@ function timelineCard(caption) {
       label && html("span", { class: "note" }, `session ${session}`),
       badges,
     );
-    const name = () => `Timeline of session ${session}, ${label} on ${network}`;
+    const subject = label ? `${label} on ${network}, session ${session}` : network;
+    const name = () => `Timeline of ${subject}`;
     const chart = (width, theme) => timelineChart(shown[place], limits, width, theme);
-    return Object.assign(panel({ heading: title, name, chart }), { badges });
+    return Object.assign(panel({ heading: title, name, subject, chart }), { badges });
   };
 
   const show = () => {
