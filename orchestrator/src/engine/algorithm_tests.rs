@@ -33,7 +33,6 @@ impl Lab for UncachedLab {
 fn self_contained() -> impl Iterator<Item = &'static Algorithm> {
     ALGORITHMS.iter().copied().filter(|algorithm| {
         !algorithm.params.iter().any(|param| matches!(param.kind, Kind::Path | Kind::Command))
-            && algorithm.name != "pensieve"
     })
 }
 
