@@ -7,5 +7,9 @@ abr:
   - { name: dashjs, rule: bola }
   - bola-u
   - bola-e
-  # dash.js limits an up-switch to its throughput estimate, and so does this.
+  # These two close the gap, each from its own side.
   - { name: bola-e, anti_oscillation: true }
+  - name: dashjs
+    label: dashjs-guarded
+    rule: bola
+    settings: { streaming: { abr: { rules: { insufficientBufferRule: { active: true } } } } }

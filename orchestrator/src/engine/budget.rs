@@ -9,8 +9,8 @@ const CORE_S_PER_CHUNK: f64 = 25e-6;
 const CORE_S_PER_BYTE: f64 = 1e-9;
 const CHUNKS_PER_S: f64 = 50.0;
 const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
-/// A headless Chromium that decodes small pictures. Larger ones need a lower `--jobs`.
-const CORES_PER_REAL_PLAYER: f64 = 0.5;
+/// Twice what a headless Chromium takes to play small pictures. Large ones need a lower `--jobs`.
+const CORES_PER_REAL_PLAYER: f64 = 0.3;
 /// Timers run late well before the cores are full.
 const CORE_SHARE: f64 = 0.5;
 
