@@ -7,7 +7,7 @@ abr:
   - { name: dashjs, rule: bola }
   - bola-u
   - bola-e
-  # These two close the gap, each from its own side.
+  # These two meet in the middle: ours with dash.js's caution, and dash.js with its buffer guard.
   - { name: bola-e, anti_oscillation: true }
   - name: dashjs
     label: dashjs-guarded
