@@ -12,7 +12,8 @@ mod compare;
 mod engine;
 mod expect;
 mod files;
-#[cfg(fuzzing)]
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
 pub mod fuzzing;
 mod input;
 mod interrupt;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::{Map, Value};
 
-use super::place::{Key, Mistake};
-use super::yaml;
+use super::place::{Key, Mistake, typed};
+use super::{ScenarioSpec, yaml};
 use crate::input::text;
 
 const MAX_FILE_BYTES: u64 = 2 << 20;
@@ -14,7 +14,7 @@ const MAX_FILE_BYTES: u64 = 2 << 20;
 pub(crate) struct Document {
     pub(crate) path: PathBuf,
     text: String,
-    pub(super) tree: Value,
+    tree: Value,
     /// The places that `--set` changed, each with its argument.
     overrides: Vec<(Vec<Key>, String)>,
 }
@@ -53,6 +53,11 @@ impl Document {
             anyhow::Ok(())
         };
         apply().with_context(|| format!("--set {assignment}"))
+    }
+
+    /// The tree, read as a scenario's keys.
+    pub(crate) fn spec(&self) -> Result<ScenarioSpec> {
+        typed(&self.tree).map_err(|mistake| self.blame(mistake))
     }
 
     /// The mistake as an error that says where it was made.

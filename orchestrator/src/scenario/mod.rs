@@ -73,8 +73,7 @@ impl Scenario {
     }
 
     pub(crate) fn from_document(document: Document) -> Result<Self> {
-        let spec: ScenarioSpec =
-            typed(&document.tree).map_err(|mistake| document.blame(mistake))?;
+        let spec = document.spec()?;
         let mut scenario = Self::with_defaults(document);
         match scenario.fill(spec) {
             Ok(()) => Ok(scenario),
