@@ -62,8 +62,10 @@ pub(super) fn simulate(
         .into_iter()
         .map(|(start_s, playback)| Player { playback, start_s, wire: Wire::Idle })
         .collect();
-    while let Some((index, now_s, cause)) = next_event(&players, &network) {
-        players[index].step(&mut network, now_s, cause);
+    match players.as_mut_slice() {
+        // The same code, but the compiler drops its loops over players.
+        [only] => play_out(std::slice::from_mut(only), &mut network),
+        several => play_out(several, &mut network),
     }
     let outcome = |player: Player| match player.wire {
         Wire::Finished { at_s } => player.playback.into_outcome(at_s),
@@ -77,52 +79,75 @@ pub(crate) fn simulate_alone(trace: &Trace, playback: Playback) -> Outcome {
     simulate(trace, None, [(0.0, playback)]).remove(0)
 }
 
+#[inline(always)]
+fn play_out(players: &mut [Player], network: &mut Network<'_>) {
+    // Most events are reviews, which leave the wires as they are.
+    let mut next_on_a_wire: Option<(usize, f64)> = None;
+    while let Some((index, deadline_s)) = earliest(players.iter().map(Player::deadline_s)) {
+        // On a tie the wire goes first, so a download that ends at a check is not abandoned.
+        let has_changed = match next_on_a_wire {
+            Some((index, at_s)) if at_s <= deadline_s => {
+                players[index].step(network, at_s, Cause::Wire)
+            }
+            _ => players[index].step(network, deadline_s, Cause::Deadline),
+        };
+        if has_changed {
+            next_on_a_wire = next_wire_event(players, network);
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 enum Cause {
     Wire,
     Deadline,
 }
 
-/// On a tie the wire goes first, so a download that ends at a check is not abandoned.
+/// The place and value of the least number, and the first of them on a tie.
 #[inline]
-fn next_event(players: &[Player], network: &Network<'_>) -> Option<(usize, f64, Cause)> {
-    let mut next = None;
-    let mut next_s = f64::INFINITY;
-    // Flows advance equally, so only the one with the least left can be the next to end.
-    let mut nearest: Option<(usize, Flow, f64)> = None;
-    let left_bytes = |flow, bytes: f64| bytes - network.bottleneck.received_bytes(flow);
-    for (index, player) in players.iter().enumerate() {
-        match player.wire {
-            Wire::Finished { .. } => continue,
-            Wire::Asking { answer_s, .. } if answer_s <= next_s => {
-                (next, next_s) = (Some((index, Cause::Wire)), answer_s)
-            }
-            Wire::Receiving { flow, bytes, .. }
-                if nearest.is_none_or(|(_, other, other_bytes)| {
-                    left_bytes(flow, bytes as f64) < left_bytes(other, other_bytes)
-                }) =>
-            {
-                nearest = Some((index, flow, bytes as f64));
-            }
-            _ => {}
-        }
-        let deadline_s = player.start_s + player.playback.deadline_s();
-        if deadline_s < next_s || next.is_none() {
-            (next, next_s) = (Some((index, Cause::Deadline)), deadline_s);
+fn earliest(times_s: impl Iterator<Item = Option<f64>>) -> Option<(usize, f64)> {
+    let mut best: Option<(usize, f64)> = None;
+    for (index, at_s) in times_s.enumerate() {
+        if let Some(at_s) = at_s.filter(|&at_s| best.is_none_or(|(_, best_s)| at_s < best_s)) {
+            best = Some((index, at_s));
         }
     }
-    if let Some((index, flow, bytes)) = nearest {
-        let end_s = network.zero_s + network.bottleneck.time_to_receive_s(flow, bytes);
-        if end_s <= next_s {
-            return Some((index, end_s, Cause::Wire));
+    best
+}
+
+/// Whose response next begins or ends, and when.
+#[inline(always)]
+fn next_wire_event(players: &[Player], network: &Network<'_>) -> Option<(usize, f64)> {
+    let answer = earliest(players.iter().map(|player| match player.wire {
+        Wire::Asking { answer_s, .. } => Some(answer_s),
+        _ => None,
+    }));
+    // Flows advance equally, so the one with the least left is the next to end.
+    let nearest = earliest(players.iter().map(|player| match player.wire {
+        Wire::Receiving { flow, bytes, .. } => {
+            Some(bytes as f64 - network.bottleneck.received_bytes(flow))
         }
+        _ => None,
+    }));
+    if let Some((index, _)) = nearest
+        && let Wire::Receiving { flow, bytes, .. } = players[index].wire
+    {
+        let end_s = network.zero_s + network.bottleneck.time_to_receive_s(flow, bytes as f64);
+        return answer.filter(|&(_, answer_s)| answer_s < end_s).or(Some((index, end_s)));
     }
-    next.map(|(index, cause)| (index, next_s, cause))
+    answer
 }
 
 impl Player {
     #[inline]
-    fn step(&mut self, network: &mut Network<'_>, now_s: f64, cause: Cause) {
+    fn deadline_s(&self) -> Option<f64> {
+        (!matches!(self.wire, Wire::Finished { .. }))
+            .then(|| self.start_s + self.playback.deadline_s())
+    }
+
+    /// Returns whether its wire has changed.
+    #[inline(always)]
+    fn step(&mut self, network: &mut Network<'_>, now_s: f64, cause: Cause) -> bool {
         if network.requests > 0 {
             network.bottleneck.advance(now_s - network.zero_s);
         }
@@ -134,21 +159,20 @@ impl Player {
             ),
             Cause::Wire => match self.wire_event(&mut network.bottleneck) {
                 Some(event) => (now_s - self.start_s, event),
-                None => return,
+                None => return true,
             },
         };
-        let action = self.playback.handle(own_time_s, event);
-        if let (Wire::Receiving { flow, .. }, false) = (self.wire, action == Action::Continue) {
+        let next_wire = match self.playback.handle(own_time_s, event) {
+            Action::Continue => return matches!(cause, Cause::Wire),
+            Action::Cancel => Wire::Idle,
+            Action::Fetch(request) => network.ask(now_s, self.playback.video(), request),
+            Action::Finish => Wire::Finished { at_s: own_time_s },
+        };
+        if let Wire::Receiving { flow, .. } = self.wire {
             network.bottleneck.leave(flow);
         }
-        match action {
-            Action::Continue => {}
-            Action::Cancel => self.wire = Wire::Idle,
-            Action::Fetch(request) => {
-                self.wire = network.ask(now_s, self.playback.video(), request)
-            }
-            Action::Finish => self.wire = Wire::Finished { at_s: own_time_s },
-        }
+        self.wire = next_wire;
+        true
     }
 
     #[inline]

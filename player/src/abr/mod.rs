@@ -128,7 +128,7 @@ impl Progress {
     /// The share of it that has yet to arrive.
     #[inline]
     fn share_left(&self) -> f64 {
-        1.0 - self.received_bytes / self.size_bytes
+        1.0 - self.received_bytes * self.size_bytes.recip()
     }
 
     /// Its rate since the first byte.

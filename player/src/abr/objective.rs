@@ -36,16 +36,17 @@ impl Objective {
     /// Ties go to the lower rung. Scores are compared by cross-multiplying, to spare divisions.
     #[inline]
     pub(super) fn best_rung(&self, video: &Video, buffer_s: f64) -> usize {
-        let (mut best, mut best_gain_s, mut best_bps) = (0, f64::NEG_INFINITY, 1.0);
-        for (rung, (&utility, &bps)) in
-            video.utilities().iter().zip(video.bitrates_bps()).enumerate()
-        {
-            let gain_s = self.level_s(utility) - buffer_s;
-            if gain_s * best_bps > best_gain_s * bps {
-                (best, best_gain_s, best_bps) = (rung, gain_s, bps);
-            }
-        }
-        best
+        self.best_below(video, video.top_rung() + 1, buffer_s)
+    }
+
+    #[inline]
+    fn best_below(&self, video: &Video, rungs: usize, buffer_s: f64) -> usize {
+        let (bps, utilities) = (&video.bitrates_bps()[..rungs], &video.utilities()[..rungs]);
+        let gain_s = |rung: usize| self.level_s(utilities[rung]) - buffer_s;
+        // Utility is concave, so scores rise to one peak, and each rise is a step up the ladder.
+        (1..rungs)
+            .filter(|&rung| gain_s(rung) * bps[rung - 1] > gain_s(rung - 1) * bps[rung])
+            .count()
     }
 
     /// The paper's ShallAbandon. A lower rung wins once the buffer is below a level that only falls
@@ -61,25 +62,24 @@ impl Objective {
         let (bps, utilities) = (video.bitrates_bps(), video.utilities());
         // Sizes are scaled by bitrate, so what remains can be measured in bit/s too.
         let remaining_bps = bps[current] * share_left;
-        let current_level_s = self.level_s(utilities[current]);
-        let mut danger_level_s = f64::NEG_INFINITY;
-        let mut best: Option<(usize, f64)> = None;
-        for rung in (0..current).take_while(|&rung| bps[rung] < remaining_bps) {
-            let level_s = self.level_s(utilities[rung]);
-            let wins_below_s =
-                level_s - (current_level_s - level_s) * bps[rung] / (remaining_bps - bps[rung]);
-            danger_level_s = danger_level_s.max(wins_below_s);
-            if buffer_s < wins_below_s {
-                let score = (level_s - buffer_s) / bps[rung];
-                if best.is_none_or(|(_, best_score)| score > best_score) {
-                    best = Some((rung, score));
-                }
+        let smaller =
+            bps[..current].iter().rposition(|&bps| bps < remaining_bps).map_or(0, |rung| rung + 1);
+        // Each smaller rung wins below V·(γp + over / under). Utility is concave, so on the way
+        // down the ladder that fraction rises to one peak.
+        let (mut over, mut under) = (f64::NEG_INFINITY, 1.0);
+        for (&utility, &bps) in utilities[..smaller].iter().zip(&bps[..smaller]).rev() {
+            let next = (utility * remaining_bps - utilities[current] * bps, remaining_bps - bps);
+            if next.0 * under <= over * next.1 {
+                break;
             }
+            (over, under) = next;
         }
-        match best {
-            Some((rung, _)) => Review::Abandon { rung },
-            None if danger_level_s <= 0.0 => Review::FINISH,
-            None => Review::Keep { for_s: buffer_s - danger_level_s },
+        match self.level_s(over / under) {
+            danger_s if buffer_s < danger_s => {
+                Review::Abandon { rung: self.best_below(video, smaller, buffer_s) }
+            }
+            danger_s if danger_s > 0.0 => Review::Keep { for_s: buffer_s - danger_s },
+            _ => Review::FINISH,
         }
     }
 }

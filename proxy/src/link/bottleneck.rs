@@ -38,7 +38,7 @@ impl Bottleneck {
     }
 
     /// Catches up to `now_s`. Time never moves backwards.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, now_s: f64) {
         if now_s <= self.now_s {
             return;
@@ -55,7 +55,7 @@ impl Bottleneck {
             let flows = self.end_shares_bytes.len() as f64;
             let needed_bytes = (end_bytes - self.share_bytes) * flows;
             if needed_bytes > spare_bytes + SLACK_BYTES {
-                self.share_bytes += spare_bytes / flows;
+                self.share_bytes += spare_bytes * flows.recip();
                 break;
             }
             spare_bytes = (spare_bytes - needed_bytes).max(0.0);
