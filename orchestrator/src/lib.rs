@@ -28,6 +28,7 @@ mod report;
 mod results;
 mod run;
 mod scenario;
+mod starter;
 mod statistics;
 mod train;
 

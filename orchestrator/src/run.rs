@@ -189,8 +189,7 @@ pub(crate) fn derive_files(run: &StoredRun) -> Result<()> {
 }
 
 pub(crate) fn resume_flags(dir: &Path) -> String {
-    let dir = dir.to_string_lossy();
-    format!("--resume --out {}", shlex::try_quote(&dir).unwrap_or_default())
+    format!("--resume --out {}", output::shell_word(dir))
 }
 
 pub(crate) fn manifest(matrix: &Matrix, options: &Options) -> RunManifest {

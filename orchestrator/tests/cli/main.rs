@@ -9,6 +9,7 @@ mod compare;
 mod dashboards;
 mod fetch;
 mod live;
+mod manual;
 mod nightly;
 mod optimal;
 mod pages;
