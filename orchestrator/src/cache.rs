@@ -15,20 +15,23 @@ pub(crate) fn folder() -> PathBuf {
 }
 
 /// The numbers stored under `key`, which must name all that they depend on.
-/// A cache that cannot be read or written only costs time.
-pub(crate) fn numbers(key: &str, compute: impl FnOnce() -> Vec<f64>) -> Vec<f64> {
+/// An error is not stored. A cache that cannot be read or written only costs time.
+pub(crate) fn numbers<E>(
+    key: &str,
+    compute: impl FnOnce() -> Result<Vec<f64>, E>,
+) -> Result<Vec<f64>, E> {
     let computed = folder().join("computed");
     let path = computed
         .join(format!("{:x}.json", Sha256::digest(format!("{} {key}", env!("CARGO_PKG_VERSION")))));
     if let Some(stored) =
         std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok())
     {
-        return stored;
+        return Ok(stored);
     }
-    let numbers = compute();
+    let numbers = compute()?;
     let _ = files::create_folder(&computed)
         .and_then(|()| files::replace(&path, serde_json::to_vec(&numbers)?));
-    numbers
+    Ok(numbers)
 }
 
 /// The SHA-256 of some numbers, in hexadecimal.

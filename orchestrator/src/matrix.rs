@@ -9,7 +9,7 @@ use anyhow::{Result, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use testbed_player::abr::{AbrError, Factory, Setting};
-use testbed_player::{Playback, Settings};
+use testbed_player::{Playback, Settings, Video};
 use testbed_proxy::faults::Faults;
 
 use crate::engine::SimulatorLab;
@@ -128,7 +128,7 @@ fn prepare(
     let in_entry = |mistake: Mistake| mistake.under(lineup.entry).under("abr");
     let prepare_one = |contender: &Contender| {
         let max_buffer_s = contender.max_buffer_s.unwrap_or(lineup.max_buffer_s);
-        check_buffer(title, max_buffer_s).under("max_buffer").map_err(|mistake| {
+        check_buffer(&title.video, max_buffer_s).under("max_buffer").map_err(|mistake| {
             if contender.max_buffer_s.is_some() { in_entry(mistake) } else { mistake }
         })?;
         let Player::Ours { algorithm, params } = &contender.player else { return Ok(None) };
@@ -149,11 +149,11 @@ fn prepare(
     scenario.entries[lineup.entry].contenders.iter().map(prepare_one).collect()
 }
 
-fn check_buffer(title: &Title, max_buffer_s: f64) -> Result<()> {
-    let (label, segment_s) = (&title.label, title.video.longest_segment_s());
+pub(crate) fn check_buffer(video: &Video, max_buffer_s: f64) -> Result<()> {
+    let segment_s = video.longest_segment_s();
     ensure!(
         max_buffer_s > segment_s,
-        "a `max_buffer` of {max_buffer_s} s is too small for {label}; it must be more than one segment, {segment_s} s"
+        "a `max_buffer` of {max_buffer_s} s is too small; it must be more than one segment, {segment_s} s"
     );
     Ok(())
 }

@@ -14,7 +14,7 @@ use crate::optimal::Bounds;
 use crate::output::{self, counted};
 use crate::progress::{Progress, Scale};
 use crate::results::{
-    self, Engine, FORMAT_VERSION, RunManifest, RunWriter, SessionResult, StoredRun,
+    self, Engine, FORMAT_VERSION, RunManifest, RunWriter, SessionResult, Status, StoredRun,
 };
 use crate::scenario::{Mistake, Under};
 use crate::{clients, interrupt, report};
@@ -132,8 +132,10 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
             Bounds::default()
         };
         let store = |cell: &Cell<'_>, mut results: Vec<SessionResult>| {
-            for (player, result) in results.iter_mut().enumerate() {
-                result.row.optimal_utility = bounds.of(cell, player).map(results::rounded);
+            for result in &mut results {
+                // A failed session is scored on a part of the video, which the bound does not cover.
+                let bound = bounds.of(cell).filter(|_| result.row.status != Status::Failed);
+                result.row.optimal_utility = bound.map(results::rounded);
                 board.count_ended(result.row.status);
             }
             writer.append(results)

@@ -3,11 +3,11 @@
 use std::fmt::Write;
 use std::fs::File;
 
-use crate::Args;
 use crate::measure::cost_after;
 use crate::support::Sandbox;
+use crate::{Args, over_limit};
 
-const MEMORY_CAP: &str = "ulimit -v 500000;";
+const MEMORY_CAP: &str = "ulimit -v 488000;";
 
 /// A synthetic trace of about `size_bytes`, made of numbered lines.
 fn trace(size_bytes: usize, line: fn(&mut String, u64) -> std::fmt::Result) -> String {
@@ -21,35 +21,21 @@ fn trace(size_bytes: usize, line: fn(&mut String, u64) -> std::fmt::Result) -> S
     text
 }
 
-fn manifest(content: &str) -> String {
-    let set = r#"<AdaptationSet mimeType="video/mp4"><Representation id="a" bandwidth="1000">"#;
-    format!(
-        r#"<MPD mediaPresentationDuration="P9999D"><Period>{set}{content}</Representation></AdaptationSet></Period></MPD>"#
-    )
-}
-
+/// Each with the command that reads it.
 fn over_limit() -> Vec<(&'static str, String)> {
-    let aliases: String = (1..30)
-        .map(|level| format!("a{level}: &a{level} [{}]\n", format!("*a{}, ", level - 1).repeat(9)))
-        .collect();
-    let entities: String = (1..12)
-        .map(|level| format!(r#"<!ENTITY e{level} "{}">"#, format!("&e{};", level - 1).repeat(10)))
-        .collect();
-    let timeline = r#"<SegmentTemplate media="$Time$"><SegmentTimeline><S d="1" r="4000000000"/></SegmentTimeline></SegmentTemplate>"#;
-    vec![
-        ("nesting.yaml", "[".repeat(1_000_000)),
-        ("aliases.yaml", format!("a0: &a0 x\n{aliases}")),
-        ("matrix.yaml", "network: dashif\nrepeat: 1000000000".into()),
-        ("duration.yaml", "network: dashif\nduration: 99999999h".into()),
-        ("nesting.json", format!(r#"{{"bitrates_kbps": {}"#, "[".repeat(1_000_000))),
-        ("nesting.mpd", manifest(&("<a>".repeat(500_000) + &"</a>".repeat(500_000)))),
-        (
-            "entities.mpd",
-            format!(r#"<!DOCTYPE MPD [<!ENTITY e0 "x">{entities}]>{}"#, manifest("&e11;")),
-        ),
-        ("segments.mpd", manifest(r#"<SegmentTemplate media="$Number$" duration="1"/>"#)),
-        ("timeline.mpd", manifest(timeline)),
-    ]
+    let alias = |level: usize| {
+        format!("a{level}: &a{level} [{}]\n", format!("*a{}, ", level - 1).repeat(9))
+    };
+    let mut cases = vec![
+        ("check", "[".repeat(1_000_000)),
+        ("check", format!("a0: &a0 x\n{}", (1..30).map(alias).collect::<String>())),
+        ("check", "network: dashif\nrepeat: 1000000000".into()),
+        ("check", "network: dashif\nduration: 99999999h".into()),
+        ("trace show", "1\n".repeat(31_000_000)),
+        ("trace show", "[".repeat(1_000_000)),
+    ];
+    cases.extend(over_limit::videos().into_iter().map(|(text, _)| ("video show", text)));
+    cases
 }
 
 pub(crate) fn large_and_over_limit(_: &Args) {
@@ -78,21 +64,15 @@ pub(crate) fn large_and_over_limit(_: &Args) {
     }
 
     println!("refused under a 500 MB cap, in s");
-    let mut names = vec!["size.yaml", "size.mpd", "size.log"];
-    names
-        .iter()
-        .for_each(|name| File::create(sandbox.path(name)).unwrap().set_len(20 << 30).unwrap());
-    for (name, text) in over_limit() {
-        sandbox.write(name, text);
-        names.push(name);
-    }
-    for name in names {
-        let command = match name.rsplit('.').next() {
-            Some("yaml") => "check",
-            Some("log") => "trace show",
-            _ => "video show",
-        };
-        let cost = cost_after(&sandbox, MEMORY_CAP, &format!("{command} {name}"), 2);
-        println!("{name:>14} {:6.3}  {:.110}", cost.wall_s, cost.printed.stderr.trim());
+    let refuse = |command: &str| {
+        let cost = cost_after(&sandbox, MEMORY_CAP, &format!("{command} input"), 2);
+        println!("{:6.3}  {command}: {:.100}", cost.wall_s, cost.printed.stderr.trim());
+    };
+    File::create(sandbox.path("input")).unwrap().set_len(20 << 30).unwrap();
+    ["check", "trace show", "video show"].into_iter().for_each(refuse);
+    sandbox.write("long.m3u8", over_limit::playlist(5000));
+    for (command, text) in over_limit() {
+        sandbox.write("input", text);
+        refuse(command);
     }
 }

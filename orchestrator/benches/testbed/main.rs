@@ -5,11 +5,18 @@
 #![allow(clippy::unwrap_used)]
 
 mod agreement;
+mod bound;
 mod inputs;
 mod load;
 mod measure;
+#[path = "../../tests/cli/streams/over_limit.rs"]
+mod over_limit;
+#[path = "../../src/optimal/plain.rs"]
+mod plain;
 mod shaping;
 mod simulation;
+#[path = "../../src/optimal/solver/mod.rs"]
+mod solver;
 #[allow(dead_code, reason = "the tests use more of it")]
 #[path = "../../tests/cli/support.rs"]
 mod support;
@@ -26,6 +33,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("unshaped", shaping::unshaped),
     ("sabre", simulation::against_sabre),
     ("scaling", simulation::scaling),
+    ("bound", bound::against_plain),
     ("algorithms", simulation::algorithms),
     ("inputs", inputs::large_and_over_limit),
     ("agreement", agreement::profiles),

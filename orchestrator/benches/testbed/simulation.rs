@@ -87,12 +87,7 @@ pub(crate) fn algorithms(_: &Args) {
     let sandbox = Sandbox::new();
     let listed: serde_json::Value =
         serde_json::from_str(&sandbox.run("abr list --json", 0).stdout).unwrap();
-    let names = listed
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter(|entry| entry["source"].is_string())
-        .map(|entry| entry["name"].as_str().unwrap());
+    let names = listed.as_array().unwrap().iter().map(|entry| entry["name"].as_str().unwrap());
     println!(
         "ms for one 10-minute session on bbb's ten rungs, over the profiles and twelve synthetic 3G traces"
     );

@@ -7,7 +7,7 @@ use testbed_player::abr::{ALGORITHMS, Algorithm, Kind, Param, Value};
 
 use super::Exit;
 use crate::input::suggest;
-use crate::output;
+use crate::{clients, output};
 
 const EXAMPLES: &str = "Examples:
   testbed abr list
@@ -36,11 +36,16 @@ enum Command {
 
 pub(super) fn run(args: Args) -> Result<Exit> {
     let Command::List { only, json } = args.command;
+    let others = if only.is_empty() { clients::KINDS } else { &[] };
     let algorithms = if only.is_empty() { ALGORITHMS } else { &only }.iter().copied();
     output::print(if json {
         serde_json::to_string_pretty(&algorithms.map(as_json).collect::<Vec<_>>())?
     } else {
-        algorithms.map(as_text).collect::<Vec<_>>().join("\n\n")
+        algorithms
+            .map(as_text)
+            .chain(others.iter().map(player_as_text))
+            .collect::<Vec<_>>()
+            .join("\n\n")
     })?;
     Ok(Exit::Success)
 }
@@ -59,6 +64,11 @@ fn as_text(algorithm: &Algorithm) -> String {
         text += &format!("\n  {line}");
     }
     text
+}
+
+fn player_as_text(kind: &clients::Kind) -> String {
+    let keys = kind.keys.iter().map(|key| format!("\n  {}: {}", key.name, key.about));
+    format!("{}: {} (live only){}", style(kind.name).bold(), kind.about, keys.collect::<String>())
 }
 
 /// As a scenario would write it.

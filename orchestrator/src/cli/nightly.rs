@@ -2,21 +2,21 @@
 
 use std::collections::HashSet;
 use std::net::SocketAddr;
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
 use super::compare::GateArgs;
-use super::run_args::{ScenarioArgs, parse_speed};
+use super::engine_args::EngineArgs;
+use super::run_args::ScenarioArgs;
 use super::{Exit, verdict};
 use crate::compare::abridged;
 use crate::files;
-use crate::matrix::{Matrix, Shard};
+use crate::matrix::Shard;
 use crate::nightly::{self, History, Judgement, Policy, Pushgateway, Standard};
 use crate::output::{self, printable};
-use crate::results::{Engine, StoredRun};
-use crate::run::{self, Destination, Mode, Options};
+use crate::results::StoredRun;
+use crate::run::{self, Destination, Options};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -48,39 +48,6 @@ pub(super) struct Args {
     /// Write the night's metrics to this .prom file, for node_exporter
     #[arg(long, value_name = "PATH")]
     textfile: Option<PathBuf>,
-}
-
-/// The options of a command that can use either engine.
-#[derive(clap::Args)]
-pub(super) struct EngineArgs {
-    /// The engine [default: sim, unless the scenario or --speed needs live]
-    #[arg(long, value_enum)]
-    engine: Option<EngineName>,
-    /// Run live, N times faster than real time [default: the scenario's speed]
-    #[arg(long, value_name = "N", value_parser = parse_speed)]
-    pub(super) speed: Option<f64>,
-    /// How many cells run at once [default: what the machine can hold]
-    #[arg(long, short, value_name = "N")]
-    pub(super) jobs: Option<NonZeroUsize>,
-}
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum EngineName {
-    Sim,
-    Live,
-}
-
-impl EngineArgs {
-    /// Chooses the engine, and refuses a matrix that it cannot run.
-    pub(super) fn mode(&self, matrix: &Matrix, listen: SocketAddr) -> Result<Mode> {
-        let is_live = match self.engine {
-            Some(name) => name == EngineName::Live,
-            None => self.speed.is_some() || run::check(matrix, Engine::Sim).is_err(),
-        };
-        ensure!(is_live || self.speed.is_none(), "a simulation has no --speed; leave it out");
-        let mode = if is_live { Mode::Live { listen } } else { Mode::Sim };
-        run::check(matrix, mode.engine()).map(|()| mode)
-    }
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {

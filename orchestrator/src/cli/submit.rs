@@ -8,13 +8,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::Exit;
-use super::nightly::EngineArgs;
+use super::engine_args::EngineArgs;
 use super::run_args::ScenarioArgs;
 use crate::cluster::{Plan, Request};
 use crate::matrix::Shard;
-use crate::results::RunManifest;
+use crate::output;
 use crate::run::{self, Destination, Mode, Options};
-use crate::{files, output};
 
 /// The system picks a free port, so live shards can share a node.
 const ANY_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
@@ -72,7 +71,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let named =
         named.filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?).into()));
     let request = Request {
-        out: args.out.clone().unwrap_or_else(|| new_folder(&manifest)),
+        out: args.out.clone().unwrap_or_else(|| Path::new("results").join(manifest.folder_name())),
         manifest,
         cell_count: matrix.cell_count(),
         resume: args.resume,
@@ -87,11 +86,6 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         Some(plan) => plan.submit()?,
     })?;
     Ok(Exit::Success)
-}
-
-fn new_folder(manifest: &RunManifest) -> PathBuf {
-    let time = manifest.started_at.replace(['-', ':', 'Z'], "").replace('T', "-");
-    Path::new("results").join(format!("{}-{time}", files::slug(&manifest.name)))
 }
 
 /// The `sim` or `up` command that does what was asked of `submit`.

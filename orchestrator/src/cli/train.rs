@@ -114,11 +114,7 @@ impl Args {
             video.segment_count() > 1,
             "the video has one segment, so there is nothing to learn; give a longer --duration"
         );
-        let (max_buffer_s, segment_s) = (self.max_buffer.0, video.longest_segment_s());
-        ensure!(
-            max_buffer_s > segment_s,
-            "a --max-buffer of {max_buffer_s} s is too small; it must be more than one segment, {segment_s} s"
-        );
+        crate::matrix::check_buffer(&video, self.max_buffer.0)?;
         Ok(video)
     }
 

@@ -1,5 +1,6 @@
 //! Drives playbacks against a bottleneck's arithmetic, jumping from each event to the next.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use testbed_player::abr::{Abr, Lab, Setting};
@@ -261,6 +262,7 @@ impl Lab for SimulatorLab {
     }
 
     fn cached(&self, key: &str, compute: &dyn Fn() -> Vec<f64>) -> Vec<f64> {
-        cache::numbers(key, compute)
+        let Ok(numbers) = cache::numbers(key, || Ok::<_, Infallible>(compute()));
+        numbers
     }
 }

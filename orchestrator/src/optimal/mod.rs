@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
-use testbed_player::{IDLE_WEIGHT, Video};
+use testbed_player::{IDLE_WEIGHT, Settings, Video};
 use tokio_util::sync::CancellationToken;
 
 use crate::cache;
@@ -21,8 +21,6 @@ use solver::Unsolved;
 
 /// Change this with the model or its limits, so that older cached bounds are not used.
 const CACHE_NAME: &str = "offline bound 1";
-/// The player's default time limit, as a multiple of the video.
-const DEFAULT_TIME_LIMIT: f64 = 10.0;
 
 /// A video, a network, and the bits of a buffer.
 type Key = (usize, usize, u64);
@@ -78,9 +76,7 @@ impl Bounds {
         let (mut bounds, mut missing) = (HashMap::new(), BTreeMap::<Gap, Vec<_>>::new());
         for ((key, cell), found) in wanted.iter().zip(found) {
             match found {
-                Ok(bound)
-                    if bound < best_timeout(&cell.title.video, cell.settings(0).time_limit_s) =>
-                {
+                Ok(bound) if bound < best_timeout(&cell.title.video, &cell.settings(0)) => {
                     missing.entry(Gap::TimeLimit).or_default().push(cell)
                 }
                 Ok(bound) => _ = bounds.insert(*key, bound),
@@ -92,8 +88,8 @@ impl Bounds {
         Ok(Self(bounds))
     }
 
-    /// The bound for one of a cell's players. Only a player that is alone has one.
-    pub(crate) fn of(&self, cell: &Cell<'_>, _player: usize) -> Option<f64> {
+    /// The bound for a cell's player. Only a player that is alone has one.
+    pub(crate) fn of(&self, cell: &Cell<'_>) -> Option<f64> {
         self.0.get(&key(cell).ok()?).copied()
     }
 }
@@ -116,29 +112,21 @@ fn cached_bound(cell: &Cell<'_>, interrupt: &CancellationToken) -> Result<f64, U
     let (title, network, max_buffer_s) = (cell.title, cell.network, cell.max_buffer_s(0));
     let key =
         format!("{CACHE_NAME} {} {} {max_buffer_s}", title.content_hash(), network.content_hash());
-    let solve = || {
-        match solver::bound(&title.video, &network.trace, max_buffer_s, &|| {
-            interrupt.is_cancelled()
-        }) {
-            Ok(bound) => vec![bound],
-            Err(Unsolved::TooLarge) => Vec::new(),
-            // JSON has no NaN, so the cache can never give this back.
-            Err(Unsolved::Interrupted) => vec![f64::NAN],
-        }
+    let is_interrupted = || interrupt.is_cancelled();
+    // Giving up is slow too, so that is stored as no number.
+    let solve = || match solver::bound(&title.video, &network.trace, max_buffer_s, &is_interrupted)
+    {
+        Err(Unsolved::TooLarge) => Ok(Vec::new()),
+        solved => solved.map(|bound| vec![bound]),
     };
-    match cache::numbers(&key, solve).first() {
-        Some(bound) if bound.is_nan() => Err(Unsolved::Interrupted),
-        Some(&bound) => Ok(bound),
-        None => Err(Unsolved::TooLarge),
-    }
+    cache::numbers(&key, solve)?.first().copied().ok_or(Unsolved::TooLarge)
 }
 
 /// The most utility of a session that times out. It is scored on a part of the video, so the bound
 /// on the whole does not cover it. At best it has every segment at the top rung, and idled for the
 /// rest of the limit.
-fn best_timeout(video: &Video, time_limit_s: Option<f64>) -> f64 {
-    let playing_share =
-        time_limit_s.map_or(1.0 / DEFAULT_TIME_LIMIT, |limit_s| video.duration_s() / limit_s);
+fn best_timeout(video: &Video, settings: &Settings) -> f64 {
+    let playing_share = video.duration_s() / settings.time_limit_for_s(video);
     (video.utilities()[video.top_rung()] + IDLE_WEIGHT) * playing_share.min(1.0) - IDLE_WEIGHT
 }
 

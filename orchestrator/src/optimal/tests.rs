@@ -160,8 +160,10 @@ proptest! {
         for plan in case.plans() {
             let script = Script(plan.into_iter().zip(pauses_s).collect());
             let outcome = case.play(Box::new(script), Some(time_limit_s));
+            let mut settings = Settings::default();
+            settings.time_limit_s = Some(time_limit_s);
             let most = match outcome.ending {
-                Ending::TimedOut => best_timeout(&case.video, Some(time_limit_s)),
+                Ending::TimedOut => best_timeout(&case.video, &settings),
                 _ => bound,
             };
             prop_assert!(outcome.scores.utility.unwrap() <= most + 1e-9, "{outcome:?}");
@@ -174,7 +176,7 @@ proptest! {
 
     #[test]
     fn no_algorithm_beats_the_bound(case in any_case(5..30)) {
-        let most = case.solve().unwrap().max(best_timeout(&case.video, None));
+        let most = case.solve().unwrap().max(best_timeout(&case.video, &Settings::default()));
         let setting = Setting { video: &case.video, max_buffer_s: case.max_buffer_s, base_dir: Path::new("."), lab: &IdleLab };
         for algorithm in ALGORITHMS {
             let Ok(factory) = (algorithm.prepare)(&Params::default(), &setting) else {

@@ -71,6 +71,12 @@ impl RunManifest {
         files::replace(&dir.join(FILE_NAME), serde_json::to_string_pretty(self)? + "\n")
     }
 
+    /// A name for its folder, from the scenario and the time.
+    pub(crate) fn folder_name(&self) -> String {
+        let time = self.started_at.replace(['-', ':', 'Z'], "").replace('T', "-");
+        format!("{}-{time}", files::slug(&self.name))
+    }
+
     /// The first way in which `other` is not the same work, if there is one. Shards may differ.
     pub(crate) fn difference(&self, other: &Self) -> Option<String> {
         let keys = [&self.scenario, &other.scenario]

@@ -15,5 +15,5 @@ pub(crate) use merge::merge;
 pub(crate) use row::{OVERLOAD_LAG_MS, RequestRow, Row, SessionResult, Status, rounded};
 pub(crate) use store::StoredRun;
 pub(crate) use summary::{Group, groups, ranking};
-pub(crate) use tables::{CapacityRow, write_capacity};
+pub(crate) use tables::write_capacity;
 pub(crate) use writer::{RunWriter, write_rows};

@@ -47,11 +47,7 @@ impl RunWriter {
     /// Starts a run in a new folder under `parent`, named for the scenario and the time.
     pub(crate) fn create_under(parent: &Path, manifest: RunManifest) -> Result<Self> {
         files::create_folder(parent)?;
-        let stem = format!(
-            "{}-{}",
-            files::slug(&manifest.name),
-            manifest.started_at.replace(['-', ':', 'Z'], "").replace('T', "-")
-        );
+        let stem = manifest.folder_name();
         for attempt in 1.. {
             let dir =
                 parent.join(if attempt == 1 { stem.clone() } else { format!("{stem}-{attempt}") });

@@ -14,7 +14,8 @@ use crate::input::video::Source;
 const MAX_HASHED_FILE_BYTES: u64 = 64 << 20;
 
 impl Title {
-    /// Depends on the ladder, and on every segment's length and size.
+    /// Depends on the ladder, and on every segment's length and size. Where sizes are unknown,
+    /// the segments' paths stand in for them.
     pub(crate) fn content_hash(&self) -> String {
         let video = &self.video;
         let segment = |segment| {
@@ -22,12 +23,20 @@ impl Title {
                 (0..=video.top_rung()).map(move |rung| video.size_bytes(segment, rung) as f64);
             sizes.chain([video.segment_s(segment)])
         };
+        let inits = video.renditions().iter().flat_map(|rendition| &rendition.inits);
+        let stream = match &self.source {
+            Source::Manifest { stream, .. } if !video.has_sizes() => Some(stream),
+            _ => None,
+        };
+        let paths = stream
+            .into_iter()
+            .flat_map(|stream| stream.resources())
+            .flat_map(|resource| resource.url.path().bytes());
         cache::digest(
-            video
-                .bitrates_bps()
-                .iter()
-                .copied()
-                .chain((0..video.segment_count()).flat_map(segment)),
+            (video.bitrates_bps().iter().copied())
+                .chain((0..video.segment_count()).flat_map(segment))
+                .chain(inits.filter_map(|init| init.size_bytes).map(|bytes| bytes as f64))
+                .chain(paths.map(f64::from)),
         )
     }
 

@@ -122,7 +122,7 @@ fn a_mistake_is_reported_with_its_line_and_mend() {
         (
             "[25s, 40]",
             "3s",
-            "s.yaml:14: a `max_buffer` of 3 s is too small for bbb; it must be more than one segment, 3 s",
+            "s.yaml:14: a `max_buffer` of 3 s is too small; it must be more than one segment, 3 s",
         ),
         ("gamma_p: 10", "gamma_p: -1", "s.yaml:13: `gamma_p` must be from"),
         ("repeat: 2", "repeat: 2\nrepeat: 3", "s.yaml:17: `repeat` appears twice"),

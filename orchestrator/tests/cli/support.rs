@@ -50,7 +50,10 @@ impl Sandbox {
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_testbed"));
         command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
-        command.env("TESTBED_CACHE", self.path("cache")).stdin(Stdio::null());
+        command
+            .env("TESTBED_CACHE", self.path("cache"))
+            .env_remove("TESTBED_PUSHGATEWAY")
+            .stdin(Stdio::null());
         command
     }
 

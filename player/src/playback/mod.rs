@@ -63,7 +63,7 @@ impl Playback {
     pub fn new(video: Arc<Video>, abr: Option<Box<dyn Abr>>, settings: Settings) -> Self {
         Self {
             abr: abr.filter(|_| video.top_rung() > 0),
-            time_limit_s: settings.time_limit_s.unwrap_or(10.0 * video.duration_s()),
+            time_limit_s: settings.time_limit_for_s(&video),
             phase: Phase::Full,
             phase_deadline_s: 0.0,
             fetch: Fetch::new(Request { segment: 0, rung: 0, init: None }, 0.0, 0.0, None),

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::Scores;
+use crate::{Scores, Video};
 
 /// How a session is played.
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +19,13 @@ pub struct Settings {
     pub stall_timeout_s: Option<f64>,
     /// Whether to keep a [`RequestRecord`] of every request.
     pub log_requests: bool,
+}
+
+impl Settings {
+    /// The time limit that applies to `video`.
+    pub fn time_limit_for_s(&self, video: &Video) -> f64 {
+        self.time_limit_s.unwrap_or(10.0 * video.duration_s())
+    }
 }
 
 impl Default for Settings {
