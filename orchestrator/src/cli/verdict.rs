@@ -6,7 +6,7 @@ use super::Exit;
 use crate::expect;
 use crate::matrix::Shard;
 use crate::output::{self, counted};
-use crate::results::{self, OVERLOAD_LAG_MS, StoredRun};
+use crate::results::{self, StoredRun};
 use crate::run::{self, Finished};
 
 const MAX_LISTED_FAILURES: usize = 10;
@@ -55,7 +55,7 @@ fn show(run: &StoredRun) -> Result<()> {
     let overloaded = run.rows.iter().filter(|row| row.overloaded).count();
     if overloaded > 0 {
         output::warn(format!(
-            "{} lagged by over {OVERLOAD_LAG_MS} ms and cannot be trusted; see the `overloaded` column, and lower --speed or --jobs",
+            "{} did not keep time and cannot be trusted; see the `overloaded` column, and lower --speed or --jobs",
             counted(overloaded, "session")
         ));
     }

@@ -2,6 +2,7 @@
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use crate::input::video::Source;
 use crate::matrix::{Cell, Matrix};
 
 /// Measured costs of one player and its link, rounded up. docs/benchmarks.md gives the method.
@@ -14,8 +15,10 @@ const CORES_PER_REAL_PLAYER: f64 = 0.3;
 /// Timers run late well before the cores are full.
 const CORE_SHARE: f64 = 0.5;
 
-/// Both ends of a connection, a replacement while one closes, and a plug-in's pipes or an upstream.
-const FILES_PER_PLAYER: u64 = 6;
+/// Both ends of a connection, and a replacement while one closes.
+const FILES_PER_PLAYER: u64 = 3;
+/// An upstream connection or file, and a program's pipes.
+const FILES_PER_OUTSIDE_LINK: u64 = 5;
 const SPARE_FILES: u64 = 64;
 
 /// Raises the limit on open files as far as is allowed, and returns it.
@@ -35,8 +38,15 @@ pub(crate) fn raise_open_file_limit() -> u64 {
 
 /// How many of the matrix's largest cells fit in the limit on open files.
 pub(super) fn jobs_within_files(matrix: &Matrix, open_file_limit: u64) -> usize {
-    let players = cells(matrix).map(|cell| cell.players).max().unwrap_or(1) as u64;
-    (open_file_limit.saturating_sub(SPARE_FILES) / (1 + players * FILES_PER_PLAYER)) as usize
+    let files = |cell: Cell<'_>| {
+        let starts_programs =
+            cell.entry.contenders.iter().any(|contender| contender.command().is_some());
+        let reaches_out = starts_programs || !matches!(cell.title.source, Source::Filler);
+        1 + cell.players as u64
+            * (FILES_PER_PLAYER + u64::from(reaches_out) * FILES_PER_OUTSIDE_LINK)
+    };
+    (open_file_limit.saturating_sub(SPARE_FILES) / cells(matrix).map(files).max().unwrap_or(1))
+        as usize
 }
 
 /// How many of the matrix's heaviest cells fit in the machine's cores.

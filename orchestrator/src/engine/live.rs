@@ -12,6 +12,7 @@ use testbed_proxy::{Clock, Handler, Limits, Link, Pace};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
+use super::freezes::Freezes;
 use super::score::{self, Played};
 use super::{Work, budget};
 use crate::clients::Guest;
@@ -31,6 +32,7 @@ struct Stage {
     board: Arc<Board>,
     pace: Pace,
     log_requests: bool,
+    freezes: Freezes,
 }
 
 /// A player that is ready to begin.
@@ -48,7 +50,10 @@ pub(crate) async fn run(work: Work<'_>, speed: f64, board: Arc<Board>) -> Result
         board,
         pace: Pace::new(speed),
         log_requests: work.log_requests,
+        freezes: Freezes::default(),
     });
+    let (mut watchdog, watched) = (JoinSet::new(), Arc::clone(&stage));
+    watchdog.spawn(async move { watched.freezes.watch(speed).await });
     let (mut waiting, mut running) = (work.cells.iter().copied().peekable(), JoinSet::new());
     let mut starts = tokio::time::interval(START_GAP);
     starts.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -88,17 +93,20 @@ fn within_open_file_limit(work: &Work<'_>) -> usize {
 impl Stage {
     async fn run_cell(&self, cell: &Cell<'_>) -> Vec<SessionResult> {
         let link = Link::new(cell.network.trace.clone(), self.pace);
+        let earlier_freezes = self.freezes.count();
         let played = self.play_over(cell, &link).await.unwrap_or_else(|error| {
             (0..cell.players)
                 .map(|player| score::refused(cell, player, format!("{error:#}")))
                 .collect()
         });
         let mut results = score::share_link(cell, played);
-        if !self.log_requests {
-            results.iter_mut().for_each(|result| result.requests.clear());
+        for result in &mut results {
+            result.row.set_lag(link.stats().lag_s);
+            result.row.overloaded |= self.freezes.count() > earlier_freezes;
+            if !self.log_requests {
+                result.requests.clear();
+            }
         }
-        let lag_s = link.stats().lag_s;
-        results.iter_mut().for_each(|result| result.row.set_lag(lag_s));
         results
     }
 

@@ -4,6 +4,7 @@
 #[cfg(test)]
 mod algorithm_tests;
 mod budget;
+mod freezes;
 pub(crate) mod live;
 #[cfg(test)]
 mod model_tests;

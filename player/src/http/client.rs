@@ -19,6 +19,8 @@ use tokio::net::TcpStream;
 use url::{Position, Url};
 
 const MAX_REDIRECTS: usize = 10;
+/// hyper would grow each buffer to 400 kB, which a thousand players cannot afford.
+const MAX_READ_BUFFER_BYTES: usize = 64 * 1024;
 const MAX_QUOTED_BYTES: usize = 300;
 
 /// With no certificates on the system, only HTTPS fails.
@@ -200,7 +202,11 @@ impl Client {
 async fn connect(address: SocketAddr) -> Result<SendRequest<Full<Bytes>>, HttpError> {
     let stream = TcpStream::connect(address).await.map_err(transport)?;
     stream.set_nodelay(true).map_err(transport)?;
-    let (sender, connection) = http1::handshake(TokioIo::new(stream)).await.map_err(transport)?;
+    let (sender, connection) = http1::Builder::new()
+        .max_buf_size(MAX_READ_BUFFER_BYTES)
+        .handshake(TokioIo::new(stream))
+        .await
+        .map_err(transport)?;
     tokio::spawn(connection);
     Ok(sender)
 }
