@@ -9,7 +9,7 @@ mod summary;
 mod tables;
 mod writer;
 
-pub(crate) use figure::{Better, FIGURES, Figure};
+pub(crate) use figure::{Better, FIGURES, Figure, Wording};
 pub(crate) use manifest::{Engine, FORMAT_VERSION, RunManifest};
 pub(crate) use merge::merge;
 pub(crate) use row::{OVERLOAD_LAG_MS, RequestRow, Row, SessionResult, Status, rounded};

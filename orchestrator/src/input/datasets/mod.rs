@@ -1,5 +1,6 @@
 //! Public data sets, which `testbed fetch` puts in the user's cache.
 
+mod hsdpa;
 mod source;
 
 use std::path::PathBuf;
@@ -19,8 +20,8 @@ pub(crate) struct DataSet {
     pub(crate) name: &'static str,
     pub(crate) summary: &'static str,
     pub(crate) credit: &'static str,
-    /// As `sha256sum` prints them.
-    checksums: &'static str,
+    /// Each file's path and SHA-256.
+    checksums: &'static [(&'static str, &'static str)],
     /// Fetched, but not among the files that the name stands for.
     left_out: &'static [&'static str],
     /// Tried in order. One that ends in `/` is followed by each file's path.
@@ -34,7 +35,7 @@ pub(crate) const ALL: &[DataSet] = &[
         credit: "Riiser, Vigmostad, Griwodz and Halvorsen, \"Commute Path Bandwidth Traces from 3G \
                  Networks\", MMSys 2013. The publisher asks for a citation, and grants no right to \
                  redistribute.",
-        checksums: include_str!("hsdpa.sha256"),
+        checksums: hsdpa::CHECKSUMS,
         left_out: &["report.2011-02-01_1000CET.log"],
         addresses: &[
             "https://datasets.simula.no/downloads/hsdpa-tcp-logs/",
@@ -45,7 +46,10 @@ pub(crate) const ALL: &[DataSet] = &[
         name: "bbb-measured",
         summary: "the BOLA paper's video: the segment sizes of Big Buck Bunny",
         credit: "Kevin Spiteri, Sabre (https://github.com/UMass-LIDS/sabre), BSD-2-Clause.",
-        checksums: "127375283e1f66e2447510974ad496fab4035bbb0525376ca76b92311f9c4e50  bbb-measured.json",
+        checksums: &[(
+            "bbb-measured.json",
+            "127375283e1f66e2447510974ad496fab4035bbb0525376ca76b92311f9c4e50",
+        )],
         left_out: &[],
         addresses: &[
             "https://raw.githubusercontent.com/UMass-LIDS/sabre/09b03bb0f4f90660a2504a6b2fb48d2f06333706/example/tomm19/bbb.json",
@@ -76,8 +80,7 @@ impl DataSet {
     }
 
     pub(crate) fn members(&self) -> impl Iterator<Item = Member> {
-        let pairs = self.checksums.lines().filter_map(|line| line.split_once("  "));
-        pairs.map(|(sha256, path)| Member { path, sha256 })
+        self.checksums.iter().map(|&(path, sha256)| Member { path, sha256 })
     }
 
     /// The files that the set's name stands for, sorted by file name.

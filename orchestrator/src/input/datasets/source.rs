@@ -144,7 +144,10 @@ mod tests {
         summary: "",
         credit: "",
         // Of `abc`.
-        checksums: "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad  a/abc.txt",
+        checksums: &[(
+            "a/abc.txt",
+            "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad",
+        )],
         left_out: &[],
         addresses: &[],
     };
