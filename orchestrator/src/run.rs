@@ -165,7 +165,7 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
             None => engine::sim::run(work),
         }?;
         drop(progress);
-        let run = writer.finish();
+        let run = writer.finish()?;
         derive_files(&run).map(|()| run)
     });
     let run = run.map_err(|error: anyhow::Error| {
@@ -242,7 +242,7 @@ fn scale(matrix: &Matrix) -> Scale {
 
 impl Live {
     fn start(listen: SocketAddr, board: &Arc<Board>) -> Result<Self> {
-        let runtime = Runtime::new()?;
+        let runtime = engine::single_lane()?;
         let context = runtime.enter();
         let listener = metrics::listen(listen, "--listen")?;
         let address = listener.local_addr()?;

@@ -107,7 +107,17 @@ pub(crate) fn accuracy(_: &Args) {
 
 fn requests_per_s(url: &str) -> f64 {
     let mut wrk = Command::new("wrk");
-    wrk.args(["--threads", "1", "--connections", "32", "--duration", "3s", url]);
+    wrk.args([
+        "--threads",
+        "1",
+        "--connections",
+        "32",
+        "--duration",
+        "2s",
+        "--timeout",
+        "10s",
+        url,
+    ]);
     let report = finish(wrk, 0).stdout;
     assert!(!report.contains("Non-2xx") && !report.contains("Socket errors"), "{report}");
     report

@@ -108,7 +108,9 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let label = network.as_ref().map_or(UNSHAPED, |network| &network.label);
 
     let interrupt = interrupt::token()?;
-    tokio::runtime::Runtime::new()?.block_on(async {
+    // One link keeps better time on one thread. With no link, more threads carry more.
+    let runtime = if is_unshaped { tokio::runtime::Runtime::new() } else { engine::single_lane() }?;
+    runtime.block_on(async {
         let listener = metrics::listen(args.listen, "--listen")?;
         let metrics_listener =
             args.metrics.map(|address| metrics::listen(address, "--metrics")).transpose()?;

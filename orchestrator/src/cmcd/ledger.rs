@@ -64,7 +64,7 @@ impl Ledger {
 
     /// Finishes the folder, and prints the table.
     pub(crate) fn close(self) -> Result<()> {
-        let mut run = self.writer.map(RunWriter::finish);
+        let mut run = self.writer.map(RunWriter::finish).transpose()?;
         if let Some(run) = &mut run {
             run.manifest.session_count = run.rows.len();
             run.manifest.write(&run.dir)?;

@@ -6,8 +6,8 @@ use crate::input::video::Source;
 use crate::matrix::{Cell, Matrix};
 
 /// Measured costs of one player and its link, rounded up. docs/benchmarks.md gives the method.
-const CORE_S_PER_CHUNK: f64 = 25e-6;
-const CORE_S_PER_BYTE: f64 = 1e-9;
+const CORE_S_PER_CHUNK: f64 = 15e-6;
+const CORE_S_PER_BYTE: f64 = 0.5e-9;
 const CHUNKS_PER_S: f64 = 50.0;
 const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
 /// Twice what a headless Chromium takes to play small pictures. Large ones need a lower `--jobs`.

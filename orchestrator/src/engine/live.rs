@@ -13,6 +13,7 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use super::freezes::Freezes;
+use super::lanes::Lanes;
 use super::score::{self, Played};
 use super::{Work, budget};
 use crate::clients::Guest;
@@ -52,8 +53,13 @@ pub(crate) async fn run(work: Work<'_>, speed: f64, board: Arc<Board>) -> Result
         log_requests: work.log_requests,
         freezes: Freezes::default(),
     });
-    let (mut watchdog, watched) = (JoinSet::new(), Arc::clone(&stage));
-    watchdog.spawn(async move { watched.freezes.watch(speed).await });
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let mut lanes = Lanes::new(cores.min(jobs).min(work.cells.len()).max(1))
+        .context("cannot start the workers")?;
+    for handle in lanes.handles() {
+        let stage = Arc::clone(&stage);
+        handle.spawn(async move { stage.freezes.watch(speed).await });
+    }
     let (mut waiting, mut running) = (work.cells.iter().copied().peekable(), JoinSet::new());
     let mut starts = tokio::time::interval(START_GAP);
     starts.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -62,15 +68,19 @@ pub(crate) async fn run(work: Work<'_>, speed: f64, board: Arc<Board>) -> Result
             biased;
             () = work.interrupt.cancelled() => break Ok(()),
             Some(ended) = running.join_next() => {
-                let stored = ended.context("a cell crashed").and_then(|(number, results)| (work.store)(&work.matrix.cell(number), results));
+                let stored = ended.context("a cell crashed").and_then(|(lane, number, results)| {
+                    lanes.leave(lane);
+                    (work.store)(&work.matrix.cell(number), results)
+                });
                 if stored.is_err() || (running.is_empty() && waiting.peek().is_none()) {
                     break stored;
                 }
             }
             _ = starts.tick(), if running.len() < jobs && (running.is_empty() || waiting.peek().is_some()) => {
                 let Some(number) = waiting.next() else { break Ok(()) };
-                let stage = Arc::clone(&stage);
-                running.spawn(async move { (number, stage.run_cell(&stage.matrix.cell(number)).await) });
+                let ((lane, handle), stage) = (lanes.enter(), Arc::clone(&stage));
+                let cell = async move { (lane, number, stage.run_cell(&stage.matrix.cell(number)).await) };
+                running.spawn_on(cell, handle);
             }
         }
     };

@@ -5,6 +5,7 @@
 mod algorithm_tests;
 mod budget;
 mod freezes;
+mod lanes;
 pub(crate) mod live;
 #[cfg(test)]
 mod model_tests;
@@ -16,6 +17,7 @@ use anyhow::Result;
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use budget::{default_live_jobs, raise_open_file_limit};
+pub(crate) use lanes::single_lane;
 pub(crate) use simulator::{SimulatorLab, simulate_alone};
 
 use crate::matrix::{Cell, Matrix};

@@ -50,7 +50,7 @@ pub(crate) fn merge(dirs: &[PathBuf], out: &Path) -> Result<StoredRun> {
     rows.sort_by_cached_key(|row| row.session);
     rows.into_iter()
         .try_for_each(|row| writer.append(vec![SessionResult { row, requests: Vec::new() }]))?;
-    Ok(writer.finish())
+    writer.finish()
 }
 
 fn problems(model: &StoredRun, shards: &[StoredRun]) -> Vec<String> {

@@ -9,7 +9,7 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::store::SESSIONS_FILE_NAME;
-use super::{Row, RunManifest, SessionResult, StoredRun, manifest, tables};
+use super::{Engine, Row, RunManifest, SessionResult, StoredRun, manifest, tables};
 use crate::files;
 
 /// The only writer of a run's folder, for as long as it lives.
@@ -100,7 +100,7 @@ impl RunWriter {
         &self.dir
     }
 
-    /// The rows stored so far. Those of a resumed run come first, in matrix order.
+    /// Before anything is appended: the rows of a resumed run, in matrix order.
     pub(crate) fn rows(&mut self) -> &[Row] {
         &self.log.get_mut().unwrap_or_else(PoisonError::into_inner).rows
     }
@@ -122,13 +122,23 @@ impl RunWriter {
         written.with_context(|| {
             format!("cannot write {}", self.dir.join(SESSIONS_FILE_NAME).display())
         })?;
-        log.rows.extend(results.into_iter().map(|result| result.row));
+        if self.keeps_rows() {
+            log.rows.extend(results.into_iter().map(|result| result.row));
+        }
         Ok(())
     }
 
-    pub(crate) fn finish(self) -> StoredRun {
+    pub(crate) fn finish(self) -> Result<StoredRun> {
+        if !self.keeps_rows() {
+            return StoredRun::open(&self.dir);
+        }
         let log = self.log.into_inner().unwrap_or_else(PoisonError::into_inner);
-        StoredRun::new(self.dir, self.manifest, log.rows)
+        Ok(StoredRun::new(self.dir, self.manifest, log.rows))
+    }
+
+    /// Reading rows back would slow a simulation. A live run may last days, so it keeps none.
+    fn keeps_rows(&self) -> bool {
+        self.manifest.engine == Engine::Sim
     }
 }
 

@@ -20,7 +20,7 @@ use url::{Position, Url};
 
 const MAX_REDIRECTS: usize = 10;
 /// hyper would grow each buffer to 400 kB, which a thousand players cannot afford.
-const MAX_READ_BUFFER_BYTES: usize = 64 * 1024;
+const MAX_READ_BUFFER_BYTES: usize = 32 * 1024;
 const MAX_QUOTED_BYTES: usize = 300;
 
 /// With no certificates on the system, only HTTPS fails.

@@ -6,7 +6,6 @@
 //! timer error never adds up.
 
 use std::num::NonZeroU32;
-use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::{Context, Poll, ready};
@@ -104,7 +103,7 @@ impl Transfer {
                 return Poll::Ready(bytes);
             }
             if let Some(waiting) = &mut self.waiting {
-                ready!(Pin::new(&mut waiting.alarm).poll(cx));
+                ready!(waiting.alarm.as_mut().poll(cx));
             }
         }
     }

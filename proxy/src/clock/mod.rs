@@ -1,13 +1,19 @@
 //! Emulated time, and sleeping until a moment of it.
 
+#[cfg(target_os = "linux")]
+mod fine;
+
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use tokio::time::{Instant, Sleep};
+use tokio::time::Instant;
 
 /// Far enough to mean never, and near enough to add to any instant.
 const NEVER_S: f64 = 1e8;
+/// Routine alarms wait for a grid of this much emulated time, so that many share one wake-up.
+const GRID_S: f64 = 0.005;
+const MAX_GRID_REAL_S: f64 = 0.001;
 
 /// How emulated time relates to real time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,14 +68,38 @@ impl Clock {
         // The extra microsecond outweighs rounding, so a sleeper never wakes before `at_s`.
         let deadline = self.epoch
             + Duration::from_secs_f64((at_s / self.pace.speed).clamp(0.0, NEVER_S) + 1e-6);
-        // tokio wakes 1-2 ms late, which speed multiplies. The system's timers wake within
-        // about 0.1 ms, and cost a hand-over between threads.
-        if self.pace.system_timers && (urgency == Urgency::Exact || self.pace.speed > 2.0) {
-            Alarm::System(async_io::Timer::at(deadline.into_std()))
-        } else {
-            Alarm::Tokio(Box::pin(tokio::time::sleep_until(deadline)))
+        // tokio wakes 1-2 ms late, which speed multiplies.
+        if self.pace.system_timers {
+            let deadline = if urgency == Urgency::Exact {
+                deadline.into_std()
+            } else {
+                self.on_grid(deadline)
+            };
+            if let Some(alarm) = fine_alarm(deadline) {
+                return alarm;
+            }
         }
+        Box::pin(tokio::time::sleep_until(deadline))
     }
+
+    fn on_grid(&self, deadline: Instant) -> std::time::Instant {
+        static ORIGIN: LazyLock<std::time::Instant> = LazyLock::new(std::time::Instant::now);
+        let grid_ns = ((GRID_S / self.pace.speed).min(MAX_GRID_REAL_S) * 1e9) as u64 + 1;
+        let since_ns = deadline.into_std().saturating_duration_since(*ORIGIN).as_nanos() as u64;
+        *ORIGIN + Duration::from_nanos(since_ns.next_multiple_of(grid_ns))
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn fine_alarm(deadline: std::time::Instant) -> Option<Alarm> {
+    Some(Box::pin(fine::Timer::at(deadline)?))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn fine_alarm(deadline: std::time::Instant) -> Option<Alarm> {
+    Some(Box::pin(async move {
+        async_io::Timer::at(deadline).await;
+    }))
 }
 
 /// Whether lateness would show in a result, or is made up by a later wake-up.
@@ -80,18 +110,4 @@ pub(crate) enum Urgency {
 }
 
 /// A future that is ready at a deadline.
-pub(crate) enum Alarm {
-    Tokio(Pin<Box<Sleep>>),
-    System(async_io::Timer),
-}
-
-impl Future for Alarm {
-    type Output = ();
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        match self.get_mut() {
-            Self::Tokio(sleep) => sleep.as_mut().poll(cx),
-            Self::System(timer) => Pin::new(timer).poll(cx).map(drop),
-        }
-    }
-}
+pub(crate) type Alarm = Pin<Box<dyn Future<Output = ()> + Send + Sync>>;

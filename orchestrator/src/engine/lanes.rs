@@ -1,0 +1,49 @@
+//! A runtime for each core. A cell's proxy and players all run on one of them, so that no timer or
+//! byte of theirs waits for another core to wake.
+
+use std::io;
+
+use tokio::runtime::{Builder, Handle, Runtime};
+
+/// A runtime with one worker. It is of the multi-threaded kind, which lets a plug-in block.
+pub(crate) fn single_lane() -> io::Result<Runtime> {
+    Builder::new_multi_thread().worker_threads(1).enable_all().build()
+}
+
+pub(super) struct Lanes {
+    runtimes: Vec<Runtime>,
+    /// How many cells each is running.
+    loads: Vec<usize>,
+}
+
+impl Lanes {
+    pub(super) fn new(count: usize) -> io::Result<Self> {
+        // Pushed one by one, so that an error drops those made so far without blocking.
+        let mut lanes = Self { runtimes: Vec::new(), loads: vec![0; count] };
+        for _ in 0..count {
+            lanes.runtimes.push(single_lane()?);
+        }
+        Ok(lanes)
+    }
+
+    pub(super) fn handles(&self) -> impl Iterator<Item = &Handle> {
+        self.runtimes.iter().map(Runtime::handle)
+    }
+
+    /// Takes a place on the least busy lane, and returns its number.
+    pub(super) fn enter(&mut self) -> (usize, &Handle) {
+        let lane = (0..self.loads.len()).min_by_key(|&lane| self.loads[lane]).unwrap_or(0);
+        self.loads[lane] += 1;
+        (lane, self.runtimes[lane].handle())
+    }
+
+    pub(super) fn leave(&mut self, lane: usize) {
+        self.loads[lane] -= 1;
+    }
+}
+
+impl Drop for Lanes {
+    fn drop(&mut self) {
+        self.runtimes.drain(..).for_each(Runtime::shutdown_background);
+    }
+}
