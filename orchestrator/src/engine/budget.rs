@@ -2,10 +2,11 @@
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use super::lanes::Idling;
 use crate::input::video::Source;
 use crate::matrix::{Cell, Matrix};
 
-/// Measured costs of one player and its link, rounded up. docs/benchmarks.md gives the method.
+/// Measured costs of one player and its link, rounded up. The `players` benchmark tests them.
 const CORE_S_PER_CHUNK: f64 = 15e-6;
 const CORE_S_PER_BYTE: f64 = 0.5e-9;
 const CHUNKS_PER_S: f64 = 50.0;
@@ -14,6 +15,8 @@ const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
 const CORES_PER_REAL_PLAYER: f64 = 0.3;
 /// Timers run late well before the cores are full.
 const CORE_SHARE: f64 = 0.5;
+const POLLING_SPEED: f64 = 5.0;
+const POLLING_LOAD_CORES: f64 = 0.25;
 
 /// Both ends of a connection, and a replacement while one closes.
 const FILES_PER_PLAYER: u64 = 3;
@@ -51,9 +54,34 @@ pub(super) fn jobs_within_files(matrix: &Matrix, open_file_limit: u64) -> usize 
 
 /// How many of the matrix's heaviest cells fit in the machine's cores.
 pub(crate) fn default_live_jobs(matrix: &Matrix, speed: f64) -> usize {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
-    let heaviest_cores = cells(matrix).map(|cell| cores_needed(&cell, speed)).fold(0.0, f64::max);
-    ((cores * CORE_SHARE / heaviest_cores) as usize).max(1)
+    ((core_count() as f64 * CORE_SHARE / heaviest_cores(matrix, speed)) as usize).max(1)
+}
+
+/// The threads for `jobs` cells at once.
+///
+/// An idle core can take milliseconds to wake, most of all on a virtual machine. That matters once
+/// speed multiplies it or many players queue behind it, and then the threads poll. They do not if
+/// other programs play too, since those need the cores.
+pub(super) fn lane_plan(matrix: &Matrix, speed: f64, jobs: usize) -> (usize, Idling) {
+    let load_cores = jobs as f64 * heaviest_cores(matrix, speed);
+    let mut contenders = matrix.scenario.entries.iter().flat_map(|entry| &entry.contenders);
+    let is_alone =
+        contenders.all(|contender| contender.command().is_none() && contender.client().is_none());
+    let most = core_count().min(jobs).max(1);
+    if is_alone && core_count() > 1 && (speed >= POLLING_SPEED || load_cores >= POLLING_LOAD_CORES)
+    {
+        (((load_cores / CORE_SHARE).ceil() as usize).clamp(1, most), Idling::Poll)
+    } else {
+        (most, Idling::Sleep)
+    }
+}
+
+fn core_count() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+fn heaviest_cores(matrix: &Matrix, speed: f64) -> f64 {
+    cells(matrix).map(|cell| cores_needed(&cell, speed)).fold(0.0, f64::max)
 }
 
 /// One of each set of repeats.

@@ -10,6 +10,14 @@ pub(crate) fn single_lane() -> io::Result<Runtime> {
     Builder::new_multi_thread().worker_threads(1).enable_all().build()
 }
 
+/// What a lane does when it has no work.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Idling {
+    Sleep,
+    /// It keeps its core awake.
+    Poll,
+}
+
 pub(super) struct Lanes {
     runtimes: Vec<Runtime>,
     /// How many cells each is running.
@@ -17,11 +25,20 @@ pub(super) struct Lanes {
 }
 
 impl Lanes {
-    pub(super) fn new(count: usize) -> io::Result<Self> {
+    pub(super) fn new(count: usize, idling: Idling) -> io::Result<Self> {
         // Pushed one by one, so that an error drops those made so far without blocking.
         let mut lanes = Self { runtimes: Vec::new(), loads: vec![0; count] };
         for _ in 0..count {
-            lanes.runtimes.push(single_lane()?);
+            let runtime = single_lane()?;
+            if idling == Idling::Poll {
+                // Each yield looks at the sockets and timers without waiting.
+                runtime.spawn(async {
+                    loop {
+                        tokio::task::yield_now().await;
+                    }
+                });
+            }
+            lanes.runtimes.push(runtime);
         }
         Ok(lanes)
     }

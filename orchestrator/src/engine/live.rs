@@ -53,9 +53,8 @@ pub(crate) async fn run(work: Work<'_>, speed: f64, board: Arc<Board>) -> Result
         log_requests: work.log_requests,
         freezes: Freezes::default(),
     });
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut lanes = Lanes::new(cores.min(jobs).min(work.cells.len()).max(1))
-        .context("cannot start the workers")?;
+    let (lane_count, idling) = budget::lane_plan(work.matrix, speed, jobs.min(work.cells.len()));
+    let mut lanes = Lanes::new(lane_count, idling).context("cannot start the workers")?;
     for handle in lanes.handles() {
         let stage = Arc::clone(&stage);
         handle.spawn(async move { stage.freezes.watch(speed).await });
