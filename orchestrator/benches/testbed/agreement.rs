@@ -44,7 +44,7 @@ pub(crate) fn profiles(args: &Args) {
 
 pub(crate) fn real_3g(args: &Args) {
     let Some(sandbox) = args.sandbox_with_data() else { return };
-    compare(&sandbox, "network: hsdpa\nvideo: bbb-measured\nduration: 5m", &[10], "abr");
+    compare(&sandbox, "network: hsdpa\nvideo: bbb-measured\nduration: 3m", &[10], "abr");
 }
 
 pub(crate) fn competition(_: &Args) {

@@ -60,7 +60,7 @@ struct Args {
     #[arg(long, value_delimiter = ',', default_value = "10,30,60,100")]
     speeds: Vec<u32>,
     /// For `players`
-    #[arg(long, value_delimiter = ',', default_value = "1000,2000,3000")]
+    #[arg(long, value_delimiter = ',', default_value = "500,1000,1500")]
     players: Vec<u32>,
     /// cargo passes this
     #[arg(long, hide = true)]

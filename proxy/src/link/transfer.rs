@@ -23,6 +23,9 @@ use crate::clock::{Alarm, Urgency};
 /// Bytes are released in chunks of this much emulated time, or of `MIN_CHUNK_REAL_S` at high speeds.
 const CHUNK_S: f64 = 0.02;
 const MIN_CHUNK_REAL_S: f64 = 0.001;
+/// Clients look at their progress at round times after the first byte. A short first chunk puts the
+/// later ones just before those times, where they would otherwise race with them.
+const FIRST_CHUNK_SHARE: f64 = 0.75;
 /// A wake-up this late is repaid in full. A reader that stays away longer loses its share.
 const REPAY_REAL_S: f64 = 0.25;
 /// A source that has nothing to send keeps its share this long, which covers a hand-over between tasks.
@@ -81,6 +84,7 @@ pub(crate) struct Transfer {
     unsent_bytes: f64,
     waiting: Option<Waiting>,
     is_starved: bool,
+    has_released: bool,
 }
 
 impl Transfer {
@@ -93,7 +97,15 @@ impl Transfer {
         state.sharing.advance(if now_s - due_s <= repay_s { due_s } else { now_s });
         let lease = state.sharing.join(unsent_bytes, now_s + repay_s);
         drop(state);
-        Self { link, lease, meter: Meter::new(), unsent_bytes, waiting: None, is_starved: false }
+        Self {
+            link,
+            lease,
+            meter: Meter::new(),
+            unsent_bytes,
+            waiting: None,
+            is_starved: false,
+            has_released: false,
+        }
     }
 
     /// Waits until some of the `ready_bytes` may be sent, and says how many.
@@ -149,6 +161,7 @@ impl Transfer {
             if was_starved {
                 state.sharing.renew(&mut self.lease, now_s + repay_s);
             }
+            self.has_released = true;
             state.sent_bytes += u64::from(bytes.get());
             self.unsent_bytes -= f64::from(bytes.get());
             return Some(bytes.get() as usize);
@@ -174,6 +187,7 @@ impl Transfer {
     fn chunk_bytes(&self, now_s: f64, flows: usize, ready_bytes: usize) -> NonZeroU32 {
         let (trace, span_s) =
             (self.link.trace(), CHUNK_S.max(self.link.0.pace.emulated_s(MIN_CHUNK_REAL_S)));
+        let span_s = if self.has_released { span_s } else { span_s * FIRST_CHUNK_SHARE };
         let share_bytes = (trace.carried_bytes(now_s + span_s) - trace.carried_bytes(now_s))
             / flows.max(1) as f64;
         NonZeroU32::new(share_bytes.min(ready_bytes as f64) as u32).unwrap_or(NonZeroU32::MIN)
