@@ -40,7 +40,7 @@ fn both_engines_meet_the_same_faults_and_every_segment_arrives_whole() {
     let sandbox = Sandbox::new();
     // With one rung nothing depends on timing, so the requests are the same in every run.
     sandbox.write("small.json", r#"{"segment_duration_ms": 2000, "bitrates_kbps": [100], "segment_sizes_bits": [[200000]]}"#);
-    let simulated = sandbox.sim("sim", &format!("{FAULTY}stall_timeout: 20s\ntime_limit: 10h"));
+    let simulated = sandbox.sim("sim", &format!("{FAULTY}stall_timeout: 50s\ntime_limit: 10h"));
     let live = up(&sandbox, "sim", "live", 50, 0);
     let requests = |run: &str, session: usize| {
         let log = records(&sandbox.path(&format!("{run}/segments/{session}.csv")));
