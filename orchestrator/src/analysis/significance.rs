@@ -1,4 +1,4 @@
-//! Whether noise could explain a difference: Student's and Welch's t-tests, and Holm's correction.
+//! Whether noise could explain a difference: t-tests, and Holm's correction.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -17,6 +17,16 @@ impl Noise {
     pub(crate) fn of_differences(differences: &[f64]) -> Option<Self> {
         let standard_error = variance_of_mean(differences)?.sqrt();
         Some(Self { standard_error, degrees_of_freedom: differences.len() as f64 - 1.0 })
+    }
+
+    /// Of the trimmed mean of independent differences, by Tukey and McLaughlin. They are in order.
+    pub(crate) fn of_trimmed(differences: &[f64]) -> Option<Self> {
+        let kept = trimmed(differences);
+        let (least, most) = (*kept.first()?, *kept.last()?);
+        let winsorized: Vec<f64> = differences.iter().map(|it| it.max(least).min(most)).collect();
+        let pairs = |values: &[f64]| (values.len() * (values.len() - 1)) as f64;
+        let variance = variance_of_mean(&winsorized)? * pairs(differences) / pairs(kept);
+        Some(Self { standard_error: variance.sqrt(), degrees_of_freedom: kept.len() as f64 - 1.0 })
     }
 
     /// Of the difference between the means of two sets of repeats, by Welch and Satterthwaite.
@@ -47,6 +57,12 @@ impl Noise {
     fn distribution(self) -> Option<StudentsT> {
         StudentsT::new(0.0, 1.0, self.degrees_of_freedom).ok()
     }
+}
+
+/// Without the lowest fifth and the highest, which is the usual share for a trimmed mean.
+pub(crate) fn trimmed<T>(in_order: &[T]) -> &[T] {
+    let cut = in_order.len() / 5;
+    &in_order[cut..in_order.len() - cut]
 }
 
 fn variance_of_mean(values: &[f64]) -> Option<f64> {
@@ -83,6 +99,17 @@ mod tests {
         let welch = Noise::of_repeats(&FIRST, &SECOND).unwrap();
         assert!((welch.degrees_of_freedom - 17.776).abs() < 1e-3);
         assert!((2.0 * welch.p_value(1.58) - 0.079_39).abs() < 1e-5);
+    }
+
+    #[test]
+    fn the_trimmed_test_gives_the_worked_result_whatever_the_outliers() {
+        // Six are kept, and the ten winsorized have 1.004 as their sum of squared deviations.
+        for outlier in [4.6, 460.0] {
+            let differences = [-outlier, 0.8, 1.0, 1.2, 1.3, 1.3, 1.4, 1.8, 2.4, outlier];
+            let noise = Noise::of_trimmed(&differences).unwrap();
+            assert!((noise.standard_error - (1.004_f64 / (6.0 * 5.0)).sqrt()).abs() < 1e-9);
+            assert_eq!(noise.degrees_of_freedom, 5.0);
+        }
     }
 
     #[test]

@@ -71,14 +71,14 @@ const LOSSES: [Loss; 5] = [
 #[test]
 #[ignore = "needs a release build, for thousands of sessions"]
 fn a_loss_of_twice_the_tolerance_on_the_profiles_is_caught() {
-    const PAIRS: usize = 50;
+    const PAIRS: usize = 100;
     let (bola, resets) = ("abr: [bola-u, bola-o]", "faults: { kind: reset, probability: 5% }");
-    // Rare stalls of 5 s are far larger than these losses. Their rates are reported, and not held.
+    // Heavy faults in one repeat are too noisy for any test, so that rate is reported and not held.
     let scenarios = [
         ("network: dashif\nabr: [pensieve, festive]".into(), true),
         (format!("network: {{ trace: dashif, {resets} }}\n{bola}"), true),
         (format!("network: {{ trace: dashif, {FAULTS} }}\n{bola}"), false),
-        (format!("network: {{ trace: dashif, {FAULTS} }}\n{bola}\nrepeat: 10"), false),
+        (format!("network: {{ trace: dashif, {FAULTS} }}\n{bola}\nrepeat: 10"), true),
     ];
     for (scenario, is_held) in scenarios {
         let sandbox = runs(&scenario, 2 * PAIRS);
@@ -100,9 +100,6 @@ fn a_loss_of_twice_the_tolerance_on_the_profiles_is_caught() {
             alarms(&sandbox, PAIRS)
         });
         println!("caught of {PAIRS}, by figure: {caught:?} with {scenario:?}");
-        assert!(
-            !is_held || caught.iter().sum::<usize>() * 10 >= 9 * PAIRS * LOSSES.len(),
-            "{caught:?}"
-        );
+        assert!(!is_held || caught.iter().all(|count| count * 10 >= 9 * PAIRS), "{caught:?}");
     }
 }

@@ -58,6 +58,10 @@ impl Change {
         self.tolerance.map_or(0.0, |it| loss(self.figure, self.change) / it.max(f64::EPSILON))
     }
 
+    pub(super) fn has_regressed(&self) -> bool {
+        self.outcome == Outcome::Regressed
+    }
+
     pub(crate) fn marked_abr(&self) -> String {
         marked(&self.abr, self.estimated)
     }

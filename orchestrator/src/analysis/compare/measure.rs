@@ -5,12 +5,17 @@ use std::collections::HashSet;
 use super::change::{Change, Outcome};
 use super::gate::{Gate, lag_allowance};
 use crate::analysis::aggregate::{self, Tally};
-use crate::analysis::significance::Noise;
+use crate::analysis::significance::{Noise, trimmed};
 use crate::analysis::statistics::mean_interval;
 use crate::experiment::figure::Figure;
 use crate::results::{Row, rounded};
 
 pub(crate) const CONFIDENCE: f64 = 0.95;
+
+/// Stands where a network's label would, for the trimmed mean.
+const MOST_NETWORKS: &str = "most networks (trimmed mean)";
+/// With fewer, those that trimming keeps are too often all alike by chance.
+const LEAST_NETWORKS_TO_TRIM: usize = 10;
 
 /// A session of the base, and the same one of the head.
 pub(super) type Pair<'a> = (&'a Row, &'a Row);
@@ -50,6 +55,22 @@ impl<'a> Repeats<'a> {
     fn differences(&self) -> impl ExactSizeIterator<Item = f64> {
         self.head.iter().zip(&self.base).map(|(head, base)| head - base)
     }
+
+    fn without_outliers(mut self) -> Self {
+        for values in [&mut self.base, &mut self.head] {
+            values.sort_by(f64::total_cmp);
+            *values = trimmed(values).to_vec();
+        }
+        self
+    }
+}
+
+/// One for each network, or for each repeat of a lone network.
+fn differences(networks: &[Repeats<'_>]) -> Vec<f64> {
+    match networks {
+        [only] => only.differences().collect(),
+        several => several.iter().map(|it| mean(it.differences())).collect(),
+    }
 }
 
 /// One algorithm's sessions in both runs.
@@ -68,19 +89,51 @@ impl Measured<'_> {
     /// The change over all networks and then, if there are several and it is gated, that on each.
     /// None is yet called significant.
     pub(super) fn changes(&self, figure: Figure) -> Vec<Change> {
-        let on_networks = self.pairs.chunk_by(|a, b| a.1.network == b.1.network);
-        let (pairs, networks): (Vec<&[Pair<'_>]>, Vec<Repeats<'_>>) =
-            on_networks.filter_map(|pairs| Some((pairs, Repeats::of(figure, pairs)?))).unzip();
+        let (pairs, networks): (Vec<_>, Vec<_>) = self.networks(figure).unzip();
         if networks.is_empty() {
             return Vec::new();
         }
-        let mut changes = vec![self.change(figure, &networks, &self.pairs, None)];
+        let mut changes = vec![self.change(figure, &networks, &self.pairs, self.noise(&networks))];
         if networks.len() > 1 && self.gate.covers(figure) {
             for (network, pairs) in networks.chunks(1).zip(pairs) {
-                changes.push(self.change(figure, network, pairs, Some(network[0].network)));
+                let mut change = self.change(figure, network, pairs, self.noise(network));
+                change.network = Some(network[0].network.into());
+                change.tolerance =
+                    change.tolerance.map(|it| rounded(it * self.gate.network_factor));
+                changes.push(change);
             }
         }
         changes
+    }
+
+    /// The change without the outlying repeats and networks. One rare fault can swamp a mean, and
+    /// hide a loss that every other session shows.
+    pub(super) fn trimmed_change(&self, figure: Figure) -> Option<Change> {
+        if self.is_exact || !self.gate.covers(figure) {
+            return None;
+        }
+        let mut networks: Vec<_> =
+            self.networks(figure).map(|(_, repeats)| repeats.without_outliers()).collect();
+        networks.sort_by(|a, b| mean(a.differences()).total_cmp(&mean(b.differences())));
+        (networks.len() >= LEAST_NETWORKS_TO_TRIM).then(|| {
+            let noise = Noise::of_trimmed(&differences(&networks));
+            let change = self.change(figure, trimmed(&networks), &self.pairs, noise);
+            Change { network: Some(MOST_NETWORKS.into()), ..change }
+        })
+    }
+
+    fn networks(&self, figure: Figure) -> impl Iterator<Item = (&[Pair<'_>], Repeats<'_>)> {
+        let on_networks = self.pairs.chunk_by(|a, b| a.1.network == b.1.network);
+        on_networks.filter_map(move |pairs| Some((pairs, Repeats::of(figure, pairs)?)))
+    }
+
+    fn noise(&self, networks: &[Repeats<'_>]) -> Option<Noise> {
+        match networks {
+            _ if self.is_exact => None,
+            [only] if self.redrawn.contains(only.network) => None,
+            [only] => Noise::of_repeats(&only.base, &only.head),
+            several => Noise::of_differences(&differences(several)),
+        }
     }
 
     fn change(
@@ -88,27 +141,12 @@ impl Measured<'_> {
         figure: Figure,
         networks: &[Repeats<'_>],
         pairs: &[Pair<'_>],
-        label: Option<&str>,
+        noise: Option<Noise>,
     ) -> Change {
-        let (differences, noise): (Vec<f64>, _) = match networks {
-            [only] => {
-                let noise = Noise::of_repeats(&only.base, &only.head);
-                (
-                    only.differences().collect(),
-                    noise.filter(|_| !self.redrawn.contains(only.network)),
-                )
-            }
-            several => {
-                let differences: Vec<f64> =
-                    several.iter().map(|it| mean(it.differences())).collect();
-                let noise = Noise::of_differences(&differences);
-                (differences, noise)
-            }
-        };
+        let differences = differences(networks);
         let (base, change) =
             (mean(networks.iter().map(Repeats::base_mean)), mean(differences.iter().copied()));
         // With no noise, an interval can only show how evenly the change falls.
-        let noise = noise.filter(|_| !self.is_exact);
         let resampled =
             self.is_exact.then(|| mean_interval(&differences, CONFIDENCE, self.gate.seed));
         let margin = noise.map_or(0.0, |noise| noise.margin(CONFIDENCE));
@@ -118,11 +156,10 @@ impl Measured<'_> {
         let [change, low, high] = [change, ends[0], ends[1]].map(|value| rounded(value) + 0.0);
         let worse_lag_ms =
             |(base, head): &Pair<'_>| base.lag_ms.unwrap_or(0.0).max(head.lag_ms.unwrap_or(0.0));
-        let factor = if label.is_some() { self.gate.network_factor } else { 1.0 };
-        let tolerance = self.gate.tolerance(figure, base).map(|it| rounded(it * factor));
+        let tolerance = self.gate.tolerance(figure, base).map(rounded);
         Change {
             abr: self.abr.into(),
-            network: label.map(Into::into),
+            network: None,
             figure,
             base: rounded(base),
             head: rounded(mean(networks.iter().map(|it| mean(it.head.iter().copied())))),

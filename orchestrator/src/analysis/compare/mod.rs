@@ -49,7 +49,7 @@ pub(crate) struct Comparison {
     pub(crate) is_in_doubt: bool,
     /// Each algorithm's means over all networks.
     pub(crate) changes: Vec<Change>,
-    /// Single networks, the worst first.
+    /// Single networks, and trimmed means that regressed, the worst first.
     pub(crate) worst_cells: Vec<Change>,
     /// Sessions that are missing or broken.
     pub(crate) problems: Vec<String>,
@@ -77,24 +77,15 @@ impl Comparison {
             run.manifest.engine == Engine::Sim && run.manifest.seed == head.manifest.seed
         });
         let (groups, redrawn) = (aggregate::groups(&head.rows), redrawn_networks(base, head));
-        let (mut changes, mut cells): (Vec<Change>, Vec<Change>) = groups
-            .par_iter()
-            .flat_map_iter(|group| {
-                let pairs = group
-                    .rows
-                    .iter()
-                    .filter_map(|&row| Some((*pairing.partners.get(&row.session)?, row)));
-                let measured = Measured {
-                    abr: &group.label,
-                    pairs: pairs.collect(),
-                    gate,
-                    is_exact,
-                    redrawn: &redrawn,
-                };
-                Figure::all().flat_map(move |figure| measured.changes(figure))
+        let measured: Vec<Measured<'_>> = (groups.iter())
+            .map(|group| {
+                let pairs = (group.rows.iter())
+                    .filter_map(|&row| Some((*pairing.partners.get(&row.session)?, row)))
+                    .collect();
+                Measured { abr: &group.label, pairs, gate, is_exact, redrawn: &redrawn }
             })
-            .partition(|change| change.network.is_none());
-        change::decide(&mut changes, &mut cells, is_exact);
+            .collect();
+        let (changes, cells) = decided(&measured, is_exact);
         let is_doubtful = |it: &&Change| it.outcome == Outcome::Inconclusive && it.severity() > 0.0;
         let inconclusive_losses = changes.iter().chain(&cells).filter(is_doubtful).count();
         let largest =
@@ -130,7 +121,7 @@ impl Comparison {
     }
 
     pub(crate) fn regressions(&self) -> impl Iterator<Item = &Change> {
-        self.changes.iter().chain(&self.worst_cells).filter(|it| it.outcome == Outcome::Regressed)
+        self.changes.iter().chain(&self.worst_cells).filter(|it| it.has_regressed())
     }
 
     pub(crate) fn regression_count(&self) -> usize {
@@ -178,6 +169,24 @@ impl Comparison {
     }
 }
 
+/// The means and the cells, with their outcomes. A trimmed mean is tested with the means, and
+/// becomes a cell if it alone shows a regression.
+fn decided(measured: &[Measured<'_>], is_exact: bool) -> (Vec<Change>, Vec<Change>) {
+    let figures = || measured.par_iter().flat_map_iter(|it| Figure::all().map(move |f| (it, f)));
+    let (mut means, mut cells): (Vec<Change>, Vec<Change>) = figures()
+        .flat_map_iter(|(measured, figure)| measured.changes(figure))
+        .partition(|change| change.network.is_none());
+    let plain_count = means.len();
+    means.par_extend(figures().filter_map(|(measured, figure)| measured.trimmed_change(figure)));
+    change::decide(&mut means, &mut cells, is_exact);
+    let trimmed = means.split_off(plain_count).into_iter().filter(Change::has_regressed);
+    cells.extend(trimmed.filter(|trimmed| {
+        let is_alike = |mean: &&Change| (&mean.abr, mean.figure) == (&trimmed.abr, trimmed.figure);
+        !means.iter().filter(is_alike).any(Change::has_regressed)
+    }));
+    (means, cells)
+}
+
 /// The head's synthetic networks that another seed has made different from the base's.
 fn redrawn_networks<'a>(base: &StoredRun, head: &'a StoredRun) -> HashSet<&'a str> {
     let (old, new) = (&base.manifest, &head.manifest);
@@ -192,11 +201,10 @@ fn redrawn_networks<'a>(base: &StoredRun, head: &'a StoredRun) -> HashSet<&'a st
 }
 
 fn worst(mut cells: Vec<Change>) -> Vec<Change> {
-    let has_regressed = |cell: &Change| cell.outcome == Outcome::Regressed;
     cells.retain(|cell| cell.severity() > 0.0);
     cells.sort_by(|a, b| {
-        has_regressed(b).cmp(&has_regressed(a)).then(b.severity().total_cmp(&a.severity()))
+        b.has_regressed().cmp(&a.has_regressed()).then(b.severity().total_cmp(&a.severity()))
     });
-    cells.truncate(cells.partition_point(has_regressed).max(WORST_CELLS));
+    cells.truncate(cells.partition_point(Change::has_regressed).max(WORST_CELLS));
     cells
 }

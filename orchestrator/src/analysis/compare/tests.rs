@@ -78,6 +78,21 @@ fn noisy(
 }
 
 #[test]
+fn a_rare_fault_does_not_hide_a_loss_that_the_other_sessions_show() {
+    let random = &mut Pcg64Mcg::seed_from_u64(0);
+    // One network of twelve is struck, and then one repeat in ten on half of them.
+    for (repeats, struck_networks) in [(1, 1), (10, 6)] {
+        let clean = run(Engine::Live, 12, repeats);
+        let is_struck = |row: &Row| row.repeat == 0 && row.session / repeats / 2 < struck_networks;
+        let base = noisy(&clean, |row| if is_struck(row) { 0.1 } else { 1.0 }, 0.005, random);
+        let head = noisy(&clean, |row| if row.abr == "a" { 0.96 } else { 1.0 }, 0.005, random);
+        assert_eq!(regressed(&base, &head), ["a on most networks (trimmed mean)"]);
+        let Change { base, head, .. } = compared(&base, &head).worst_cells[0];
+        assert!((base - 1000.0).abs() < 5.0 && (head - 960.0).abs() < 5.0, "{base}, {head}");
+    }
+}
+
+#[test]
 fn a_single_difference_is_inconclusive_however_large_and_however_often_it_repeats() {
     for repeats in [1, 20] {
         let base = run(Engine::Live, 1, repeats);
