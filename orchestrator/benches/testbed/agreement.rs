@@ -81,23 +81,38 @@ pub(crate) fn tcp(args: &Args) {
     let variants =
         [("", 1), ("loss: 1%", 1), ("queue: 20 packets", 1), ("queue: 1000 packets", 1), ("", 3)];
     let sandbox = Sandbox::new();
-    for transport in ["cubic", "bbr"] {
-        for (keys, players) in variants {
+    println!(
+        "transport  case                 players  held out    bias  developed on   worst  lag ms"
+    );
+    for (transport, cases) in
+        [("cubic", &variants[..]), ("bbr", &variants), ("reno", &variants[..2])]
+    {
+        for &(keys, players) in cases {
             let network =
                 |trace| format!("\n  - {{ trace: {trace}, transport: {transport}, {keys} }}");
             let scenario = format!(
                 "duration: 2m\ntime_limit: 200s\nabr: [bola-u, bola-o, elastic, panda]\nplayers: {players}\nnetwork:{}",
                 traces.iter().map(network).collect::<String>()
             );
-            let [simulated, live] = ["sim", "up --jobs 96"].map(|engine| {
-                let rows = sessions(&sandbox, &scenario, engine);
-                rows.chunks(4 * players).map(|rows| mean(rows, "bitrate_kbps")).collect::<Vec<_>>()
-            });
-            let held_out = live.into_iter().zip(simulated).skip(1).step_by(2);
-            let errors: Vec<f64> =
-                held_out.map(|(live, it)| percent_change(live, it).abs()).collect();
-            let error = errors.iter().sum::<f64>() / errors.len() as f64;
-            println!("{transport:5} {keys:19} {players} on a link: {error:.1}%");
+            let [simulated, live] =
+                ["sim", "up --jobs 96"].map(|it| sessions(&sandbox, &scenario, it));
+            let bitrates = |rows: &[Record]| -> Vec<f64> {
+                rows.chunks(4 * players).map(|rows| mean(rows, "bitrate_kbps")).collect()
+            };
+            let pairs = bitrates(&live).into_iter().zip(bitrates(&simulated));
+            let errors: Vec<f64> = pairs.map(|(live, it)| percent_change(live, it)).collect();
+            let half = |first: usize, size: fn(f64) -> f64| {
+                let errors = errors[first..].iter().step_by(2);
+                errors.clone().copied().map(size).sum::<f64>() / errors.len() as f64
+            };
+            println!(
+                "{transport:10} {keys:20} {players:7} {:8.1}% {:+6.1}% {:12.1}% {:6.1}% {:7.1}",
+                half(1, f64::abs),
+                half(1, |error| error),
+                half(0, f64::abs),
+                errors.iter().copied().map(f64::abs).fold(0.0, f64::max),
+                mean(&live, "lag_ms"),
+            );
         }
     }
 }

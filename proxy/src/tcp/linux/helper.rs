@@ -82,7 +82,7 @@ fn device(address: Ipv4Addr) -> Result<OwnedFd, TcpError> {
         .write(true)
         .open(TUN_PATH)
         .map_err(|error| refusal::of_tun(&error))?;
-    let builder = tun_rs::DeviceBuilder::new().ipv4(address, PREFIX_BITS, None);
+    let builder = tun_rs::DeviceBuilder::new().ipv4(address, PREFIX_BITS, None).offload(true);
     let made = builder.build_sync().and_then(|device| {
         lengthen_queue(device.if_index()?)?;
         device.set_nonblocking(true)?;

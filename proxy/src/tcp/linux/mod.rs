@@ -1,5 +1,6 @@
 //! The namespace, its devices, and HTTP across them.
 
+mod batch;
 mod client;
 mod device;
 mod far_socket;
