@@ -30,6 +30,7 @@
 
 pub mod abr;
 pub mod http;
+pub mod live;
 pub mod manifest;
 mod playback;
 mod qoe;
@@ -41,4 +42,11 @@ pub use playback::{
 };
 pub use qoe::{IDLE_WEIGHT, Scorecard, Scores, qoe_lin_term};
 pub use video::Video;
-pub use video::pieces::Request;
+pub use video::pieces::{Request, Track};
+
+/// Property tests that give the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -33,6 +33,21 @@ pub struct Scorecard {
     startup_s: f64,
     rebuffer_s: f64,
     rebuffer_count: u32,
+    latency: TimeMean,
+    rate_error: TimeMean,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct TimeMean {
+    integral: f64,
+    span_s: f64,
+}
+
+impl TimeMean {
+    fn add(&mut self, span_s: f64, value: f64) {
+        self.integral += span_s * value;
+        self.span_s += span_s;
+    }
 }
 
 /// A session's scores. Those that need more segments than were played are `None`.
@@ -59,6 +74,10 @@ pub struct Scores {
     pub rebuffer_count: u32,
     /// Rebuffering over playing time.
     pub rebuffer_ratio: Option<f64>,
+    /// The mean distance from the playhead to a live stream's edge, since playback began.
+    pub latency_s: Option<f64>,
+    /// The mean of |playback rate − 1| while a live stream played.
+    pub playback_rate_error: Option<f64>,
 }
 
 impl Scorecard {
@@ -96,6 +115,14 @@ impl Scorecard {
         self.last_bps = bitrate_bps;
     }
 
+    /// Counts a stretch of watching a live stream. A stall has no playback rate.
+    pub fn add_latency(&mut self, span_s: f64, latency_s: f64, playback_rate: Option<f64>) {
+        self.latency.add(span_s, latency_s);
+        if let Some(rate) = playback_rate {
+            self.rate_error.add(span_s, (rate - 1.0).abs());
+        }
+    }
+
     /// The scores so far.
     pub fn scores(&self) -> Scores {
         let ratio = |total: f64, over: f64| (over > 0.0).then(|| total / over);
@@ -118,6 +145,8 @@ impl Scorecard {
             rebuffer_s: self.rebuffer_s,
             rebuffer_count: self.rebuffer_count,
             rebuffer_ratio: ratio(self.rebuffer_s, self.played_s),
+            latency_s: ratio(self.latency.integral, self.latency.span_s),
+            playback_rate_error: ratio(self.rate_error.integral, self.rate_error.span_s),
         }
     }
 }

@@ -42,6 +42,15 @@ pub(crate) fn profiles(args: &Args) {
     compare(&Sandbox::new(), "network: dashif\nabr: [bola-u, bola-o]", &args.speeds, "abr");
 }
 
+pub(crate) fn audio(args: &Args) {
+    compare(
+        &Sandbox::new(),
+        "network: dashif\nabr: [bola-u, bola-o]\naudio: true",
+        &args.speeds,
+        "abr",
+    );
+}
+
 pub(crate) fn real_3g(args: &Args) {
     let Some(sandbox) = args.sandbox_with_data() else { return };
     compare(&sandbox, "network: hsdpa\nvideo: bbb-measured\nduration: 3m", &[10], "abr");

@@ -6,7 +6,10 @@
 
 mod agreement;
 mod bound;
+#[path = "../../tests/cli/live_events/challenge.rs"]
+mod challenge;
 mod inputs;
+mod live_streams;
 mod load;
 mod measure;
 #[path = "../../tests/cli/streams/over_limit.rs"]
@@ -46,6 +49,9 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("agreement", agreement::profiles),
     ("agreement-3g", agreement::real_3g),
     ("agreement-tcp", agreement::tcp),
+    ("agreement-audio", agreement::audio),
+    ("live-steady", live_streams::steady),
+    ("live-twitch", live_streams::twitch),
     ("competition", agreement::competition),
     ("false-alarms", agreement::false_alarms),
     ("players", load::players),

@@ -169,6 +169,7 @@ async fn play(
     playback: Playback,
     live_sessions: &Arc<LiveSessions>,
 ) -> Result<Row> {
+    let stage = origin::Stage::default();
     let client = match &cell.video.source {
         Source::Manifest { url, .. } if url.scheme() != "file" => Client::from_env(),
         _ => {
@@ -178,7 +179,7 @@ async fn play(
             let address = listener.local_addr()?;
             tokio::spawn(testbed_proxy::serve(
                 listener,
-                origin::handler(cell.video),
+                origin::handler(cell.video, &stage),
                 Limits::default(),
             ));
             Client::through_proxy(address).await?
@@ -187,5 +188,6 @@ async fn play(
     let client = client.with_credentials(cell.video.source.session_credentials());
     let handle = live_sessions.add(&score::blank_row(cell, 0), None);
     let clock = Clock::start(Pace::new(cell.scenario.speed));
+    stage.start(clock);
     Ok(play_watched((cell, 0), playback, &client, clock, &handle).await.result.row)
 }

@@ -4,13 +4,13 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use testbed_proxy::trace::DASHIF_PROFILE_COUNT;
 use testbed_proxy::trace::format::{FORMATS, Format, Writer};
+use testbed_proxy::trace::{DASHIF_PROFILE_COUNT, twitch_profiles};
 
 use super::Exit;
 use super::network_args::NetworkArgs;
 use crate::experiment::input::datasets;
-use crate::experiment::input::trace::{DASHIF, SYNTHETIC_3G};
+use crate::experiment::input::trace::{DASHIF, SYNTHETIC_3G, TWITCH};
 use crate::experiment::scenario::Network;
 use crate::present::trace_summary::{Summary, columns_line, plot};
 use crate::support::files;
@@ -136,10 +136,16 @@ fn convert(network: &Network, writer: &Writer, out: Option<PathBuf>) -> Result<(
 
 fn catalogue() -> String {
     let row = |cells: &[&str]| Vec::from_iter(cells.iter().map(|&cell| cell.to_owned()));
+    let twitch_names: Vec<&str> = twitch_profiles().map(|(name, _)| name).collect();
     let numbered = format!("{DASHIF}-1 to {DASHIF}-{DASHIF_PROFILE_COUNT}");
     let built_in = [
         row(&[&numbered, "a DASH Industry Forum profile: 30 s steps down and up again"]),
         row(&[DASHIF, "all of those"]),
+        row(&[
+            &format!("{TWITCH}-NAME"),
+            &format!("the Twitch challenge's {}", twitch_names.join(", ")),
+        ]),
+        row(&[TWITCH, "all of those"]),
         row(&[SYNTHETIC_3G, "synthetic: 20 minutes like a 3G commute, from a seed"]),
         row(&["4Mbps, 800kbps, ...", "a constant rate"]),
     ];

@@ -85,7 +85,7 @@ struct Description {
 
 pub(super) fn run(Args { command: Command::Show(args) }: Args) -> Result<Exit> {
     let headers = headers::parse(headers::split(&args.header)?)?;
-    let lookup = Lookup { source: args.video.clone(), codec: args.codec, headers };
+    let lookup = Lookup { source: args.video.clone(), codec: args.codec, headers, audio_bps: None };
     let opened = video::open(&lookup, Path::new(""))?;
     let mut description = Description::of(&opened);
     if let Some(path) = &args.export {

@@ -16,6 +16,7 @@ use tokio::task::JoinSet;
 use super::freezes::Freezes;
 use super::link::{LiveLink, namespace_for};
 use super::link_log::logging;
+use super::origin::Stage;
 use super::player::play_watched;
 use super::real_players::RealPlayerSession;
 use super::runtimes::Runtimes;
@@ -57,7 +58,7 @@ pub(crate) async fn run(
     live_sessions: Arc<LiveSessions>,
 ) -> Result<()> {
     let jobs = within_open_file_limit(&work, jobs);
-    let origins = origin::handlers(&work.matrix.scenario);
+    let origins = origin::handlers(&work.matrix.scenario, &Stage::default());
     let live_run = Arc::new(LiveRun {
         matrix: Arc::clone(work.matrix),
         origins,
@@ -144,7 +145,12 @@ impl LiveRun {
             .await
             .context("cannot open a port for the proxy")?;
         let proxy = listener.local_addr()?;
-        let shaped = live.shape(cell.faults(), self.origins[cell.video_index].clone());
+        let stage = Stage::behind(live.ideal());
+        let origin = match cell.video.source.event() {
+            Some(_) => origin::handlers(cell.scenario, &stage).swap_remove(cell.video_index),
+            None => self.origins[cell.video_index].clone(),
+        };
+        let shaped = live.shape(cell.faults(), origin);
         let mut server = JoinSet::new();
         server.spawn(testbed_proxy::serve(listener, shaped, Limits::default()));
 
@@ -154,6 +160,7 @@ impl LiveRun {
             ready_players.push(self.enter(number, player, &live, proxy).await);
         }
         let clock = Clock::start(self.pace);
+        stage.start(clock);
         // A task for each, so that one which blocks, as when its program is ended, holds up no other.
         let mut players = JoinSet::new();
         for (player, ready) in ready_players.into_iter().enumerate() {

@@ -76,6 +76,10 @@ impl<C: Clock> Clock for TimingClock<C> {
         now_s
     }
 
+    fn read_s(&self) -> f64 {
+        self.clock.now_s()
+    }
+
     async fn sleep_until(&self, at_s: f64) {
         self.clock.sleep_until(at_s).await;
         let mut timings = self.timings();

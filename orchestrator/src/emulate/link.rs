@@ -42,6 +42,11 @@ impl LiveLink {
         Ok(Self { link, path: Some(path) })
     }
 
+    /// The link, unless it carries packets.
+    pub(crate) fn ideal(&self) -> Option<Link> {
+        self.path.is_none().then(|| self.link.clone())
+    }
+
     /// `inner`, as seen across the link.
     pub(crate) fn shape(&self, faults: Faults, inner: Handler) -> Handler {
         match &self.path {

@@ -74,8 +74,8 @@ pub(crate) async fn play_watched(
             handle.time_download(download.elapsed_s);
         }
     };
-    let locate = |request| cell.locate(player, request);
-    let outcome = http::play(playback, client, &clock, locate, observe).await;
+    let locate = |track, request| cell.locate(player, track, request);
+    let outcome = http::play_tracks(playback, client, &clock, locate, observe).await;
     let (mut played, lateness) = (score::played(cell, player, outcome), clock.into_lateness());
     played.result.row.set_decision_time(lateness.decision_s);
     played.result.row.set_lag(lateness.deadline_s);

@@ -71,6 +71,8 @@ figures! {
     Retries "retries": Lower, "Retries", "per session", 1.0, 1;
     Fairness "fairness": Higher, "Fairness", "Jain's index", 1.0, 3;
     LinkUtilization "link_utilization": Higher, "Link use", "%", 100.0, 1;
+    LatencyS "latency_s": Lower, "Latency", "s", 1.0, 2;
+    PlaybackRateError "playback_rate_error": Lower, "Playback rate error", "%", 100.0, 1;
 }
 
 impl Figure {
@@ -88,7 +90,7 @@ impl Figure {
     /// A figure's name ends in its unit.
     pub(crate) fn unit(self) -> Unit {
         match self.name().rsplit('_').next() {
-            Some("ratio" | "fairness" | "utilization") => Unit::Ratio,
+            Some("ratio" | "fairness" | "utilization" | "error") => Unit::Ratio,
             Some("s") => Unit::Seconds,
             Some("ms") => Unit::Milliseconds,
             Some("kbps") => Unit::Kbps,

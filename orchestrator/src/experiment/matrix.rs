@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use testbed_player::abr::{Abr, AbrError, Factory, Lab, Setting};
 use testbed_player::http::Resource;
-use testbed_player::{Playback, Request, Settings};
+use testbed_player::{Playback, Request, Settings, Track};
 use testbed_proxy::faults::Faults;
 
 use super::address;
-use super::limits::check_buffer;
+use super::limits::{check_buffer, planned_buffer_s};
 use super::scenario::{
     Entry, LinkUse, Mistake, NamedVideo, Network, Player, PlayerSpec, Scenario, Under,
 };
@@ -152,6 +152,7 @@ fn prepare(
         if video.content.top_rung() == 0 {
             return Ok(None);
         }
+        let max_buffer_s = planned_buffer_s(&video.content, video.live, max_buffer_s);
         let setting =
             Setting { video: &video.content, max_buffer_s, base_dir: scenario.base_dir(), lab };
         let prepared = (algorithm.prepare)(params, &setting);
@@ -194,9 +195,9 @@ impl Cell<'_> {
     }
 
     /// The address that a player of ours asks the cell's proxy for.
-    pub(crate) fn locate(&self, player: usize, request: Request) -> Resource {
+    pub(crate) fn locate(&self, player: usize, track: Track, request: Request) -> Resource {
         let (index, video) = self.scenario.video_for(self.player_spec(player), self.listed_video);
-        address::locate_among(index, &video.source, request)
+        address::locate_among(index, &video.source, track, request)
     }
 
     pub(crate) fn max_buffer_s(&self, player: usize) -> f64 {
@@ -242,7 +243,12 @@ impl Cell<'_> {
         };
         let mut settings = self.settings(player);
         settings.log_requests = log_requests;
-        Ok(Playback::new(Arc::clone(&self.video_of(player).content), abr, settings))
+        let video = self.video_of(player);
+        let playback = Playback::new(Arc::clone(&video.content), abr, settings);
+        Ok(match video.source.event().zip(video.live) {
+            Some((event, live)) => playback.following(event.timeline(self.start_s(player)), live),
+            None => playback,
+        })
     }
 
     /// Depends on names and not on positions, so adding to a matrix changes no other cell, and

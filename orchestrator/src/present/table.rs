@@ -40,6 +40,8 @@ const COLUMNS: &[Column] = &[
     column("change", 0, |group| group.mean(Figure::BitrateChangeKbps)),
     percentage("rebuffer", 2, |group| group.mean(Figure::RebufferRatio)),
     column("startup s", 2, |group| group.mean(Figure::StartupS)),
+    column("latency s", 2, |group| group.mean(Figure::LatencyS)),
+    percentage("rate error", 1, |group| group.mean(Figure::PlaybackRateError)),
     column("fairness", 3, |group| group.mean(Figure::Fairness)),
     percentage("link use", 0, |group| {
         group.mean(Figure::Fairness).and(group.mean(Figure::LinkUtilization))

@@ -111,6 +111,12 @@ pub struct Row {
     /// `ideal`, or the congestion control of its TCP. It is empty if no link of ours was crossed.
     #[serde(default = "ideal")]
     pub transport: String,
+    /// The mean distance from the playhead to a live stream's edge.
+    #[serde(default)]
+    pub latency_s: Option<f64>,
+    /// The mean of |playback rate − 1| while a live stream played.
+    #[serde(default)]
+    pub playback_rate_error: Option<f64>,
 }
 
 /// Rows that were stored with no transport are from before there was a choice.
@@ -139,6 +145,8 @@ impl Row {
             Figure::Retries => real(self.retries),
             Figure::Fairness => self.fairness,
             Figure::LinkUtilization => self.link_utilization,
+            Figure::LatencyS => self.latency_s,
+            Figure::PlaybackRateError => self.playback_rate_error,
         }
     }
 
@@ -154,6 +162,8 @@ impl Row {
         self.rebuffer_s = Some(rounded(scores.rebuffer_s));
         self.rebuffer_count = Some(scores.rebuffer_count.into());
         self.rebuffer_ratio = scores.rebuffer_ratio.map(rounded);
+        self.latency_s = scores.latency_s.map(rounded);
+        self.playback_rate_error = scores.playback_rate_error.map(rounded);
     }
 
     /// Notes one way in which the session was late. The worst is its lag.
@@ -233,6 +243,14 @@ pub(crate) struct RequestRow {
     /// The stall that lasted until `ended_s`.
     pub(crate) stall_s: f64,
     pub(crate) reason: String,
+    /// The link's rate as our player measured it, from the first byte on or from a live stream's bursts.
+    #[serde(default)]
+    pub(crate) throughput_kbps: Option<f64>,
+    /// The distance to a live stream's edge, and the playback rate, at `ended_s`.
+    #[serde(default)]
+    pub(crate) latency_s: Option<f64>,
+    #[serde(default)]
+    pub(crate) playback_rate: Option<f64>,
 }
 
 /// A row of `links/<first session>.csv`: a live packet link at one moment. Counts are running totals.

@@ -1,6 +1,6 @@
 //! Turns what players did into result rows, the same way for both engines.
 
-use testbed_player::{Ending, Outcome, RequestOutcome, RequestRecord, Video};
+use testbed_player::{Ending, Outcome, RequestOutcome, RequestRecord, Track, Video};
 
 use super::{RequestRow, Row, SessionResult, Status, rounded};
 use crate::experiment::matrix::Cell;
@@ -94,11 +94,15 @@ fn jain_index(shares: impl Iterator<Item = f64>) -> Option<f64> {
 
 fn request_row(video: &Video, start_s: f64, record: RequestRecord) -> RequestRow {
     let on_link_s = |session_s: f64| rounded(start_s + session_s);
+    let (track, [media, init]) = match (record.track, video.audio()) {
+        (Track::Audio, Some(audio)) => (audio, ["audio", "audio-init"]),
+        _ => (video, ["media", "init"]),
+    };
     RequestRow {
         segment: record.request.segment,
-        kind: if record.request.init.is_some() { "init" } else { "media" }.into(),
+        kind: if record.request.init.is_some() { init } else { media }.into(),
         rung: record.request.rung,
-        bitrate_kbps: video.bitrates_bps()[record.request.rung] / 1e3,
+        bitrate_kbps: track.bitrates_bps()[record.request.rung] / 1e3,
         requested_s: on_link_s(record.requested_s),
         first_byte_s: record.first_byte_s.map(on_link_s),
         ended_s: on_link_s(record.ended_s),
@@ -114,6 +118,9 @@ fn request_row(video: &Video, start_s: f64, record: RequestRecord) -> RequestRow
         buffer_after_s: rounded(record.buffer_after_s),
         stall_s: rounded(record.stall_s),
         reason: record.reason.into_owned(),
+        throughput_kbps: record.rate_bps.map(|bps| bps.round() / 1e3),
+        latency_s: record.live.map(|live| rounded(live.latency_s)),
+        playback_rate: record.live.map(|live| rounded(live.playback_rate)),
     }
 }
 

@@ -7,6 +7,7 @@ use testbed_proxy::packet::PacketSettings;
 use testbed_proxy::tcp::CongestionControl;
 
 use super::link::{IdealLink, TcpLink};
+use super::player::Player;
 use super::request_faults::RequestFaults;
 use super::simulation::{Pause, Simulation};
 
@@ -24,18 +25,18 @@ pub(super) enum AnySimulation {
 }
 
 impl AnySimulation {
-    /// With no `tcp`, the link is ideal. Each playback comes with the time at which it starts.
+    /// With no `tcp`, the link is ideal.
     pub(super) fn new(
         trace: &Trace,
         tcp: Option<Tcp<'_>>,
         faults: Option<RequestFaults>,
-        playbacks: impl IntoIterator<Item = (f64, Playback)>,
+        players: impl IntoIterator<Item = impl Into<Player>>,
     ) -> Self {
         let Some(Tcp { control, packets, loss_seed }) = tcp else {
-            return Self::Ideal(Box::new(Simulation::ideal(trace, faults, playbacks)));
+            return Self::Ideal(Box::new(Simulation::ideal(trace, faults, players)));
         };
         let link = |count| TcpLink::new(trace, control, packets, loss_seed, count);
-        Self::Tcp(Box::new(Simulation::new(link, faults, playbacks)))
+        Self::Tcp(Box::new(Simulation::new(link, faults, players)))
     }
 
     pub(super) fn run(&mut self) -> Option<Pause> {

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::Result;
 
 use super::any_link::{AnySimulation, Tcp};
+use super::player::Player;
 use super::request_faults::RequestFaults;
 use crate::experiment::matrix::Cell;
 use crate::results::{PendingCells, SessionResult, score};
@@ -31,9 +32,10 @@ fn run_cell(cell: &Cell<'_>, log_requests: bool) -> Vec<SessionResult> {
     let (mut sessions, mut refusals) =
         (Vec::with_capacity(cell.players), Vec::with_capacity(cell.players));
     for player in 0..cell.players {
+        let event = cell.video_of(player).source.event();
         let started = cell
             .playback(player, log_requests)
-            .map(|playback| sessions.push((cell.start_s(player), playback)));
+            .map(|playback| sessions.push(Player::of(cell.start_s(player), playback, event)));
         refusals.push(started.err());
     }
     let has_faults = !cell.network.faults.is_empty();

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+use testbed_player::live::LiveSettings;
 use testbed_player::{Settings, Video};
 use testbed_proxy::Trace;
 use testbed_proxy::faults::Faults;
@@ -33,6 +34,8 @@ pub struct Session {
     pub seed: u64,
     /// Gives the paths that faults match.
     pub(crate) source: Source,
+    /// How it follows the source, if that is a live event.
+    pub(super) live: Option<LiveSettings>,
     /// Where an algorithm's relative paths start.
     pub(super) base_dir: PathBuf,
     /// `None` is the ideal link.
@@ -53,6 +56,7 @@ impl Session {
             settings,
             seed,
             source: Source::Filler,
+            live: None,
             congestion_control: None,
             packets: PacketSettings::default(),
             loss_seed: seed,
@@ -69,6 +73,7 @@ impl Session {
             settings: cell.settings(player),
             seed: cell.player_seed(player),
             source: cell.video_of(player).source.clone(),
+            live: cell.video_of(player).live,
             base_dir: cell.scenario.base_dir().into(),
             congestion_control: cell.network.transport.congestion_control,
             packets: cell.network.transport.packets.clone(),

@@ -6,12 +6,16 @@ mod any_link;
 pub(crate) mod bound;
 pub(crate) mod cells;
 mod description;
+mod feed;
 #[cfg(test)]
 mod fixtures;
 mod lab;
 mod link;
 #[cfg(test)]
+mod live_tests;
+#[cfg(test)]
 mod model_tests;
+mod player;
 mod request_faults;
 mod session;
 #[cfg(test)]

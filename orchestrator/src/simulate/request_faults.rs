@@ -1,6 +1,6 @@
 //! Draws a link's faults as the proxy does: by each request's number, time and path.
 
-use testbed_player::Request;
+use testbed_player::{Request, Track};
 use testbed_proxy::faults::{Effect, Faults};
 
 use crate::experiment::address;
@@ -29,9 +29,15 @@ impl RequestFaults {
         })
     }
 
-    pub(super) fn next_effect(&mut self, now_s: f64, player: usize, request: Request) -> Effect {
+    pub(super) fn next_effect(
+        &mut self,
+        now_s: f64,
+        player: usize,
+        track: Track,
+        request: Request,
+    ) -> Effect {
         let at_s = now_s - *self.first_request_s.get_or_insert(now_s);
-        let url = address::locate(&self.sources[player], request).url;
+        let url = address::locate(&self.sources[player], track, request).url;
         self.request_count += 1;
         self.faults.effect(self.request_count - 1, at_s, url.path())
     }

@@ -8,8 +8,10 @@ use testbed_player::{Outcome, Playback, qoe_lin_term};
 use super::any_link::{AnySimulation, Tcp};
 use super::description::Session;
 use super::lab::SimulatorLab;
+use super::player::Player;
 use super::request_faults::RequestFaults;
 use super::simulation::Pause;
+use crate::experiment::limits::planned_buffer_s;
 use crate::experiment::scenario::built_in_algorithm;
 use crate::support::error::Error;
 
@@ -24,7 +26,7 @@ impl Session {
         }
         let setting = Setting {
             video: &self.video,
-            max_buffer_s: self.settings.max_buffer_s,
+            max_buffer_s: planned_buffer_s(&self.video, self.live, self.settings.max_buffer_s),
             base_dir: &self.base_dir,
             lab: &SimulatorLab,
         };
@@ -59,7 +61,12 @@ impl Session {
             packets: &self.packets,
             loss_seed: self.loss_seed,
         });
-        Ok(AnySimulation::new(&self.trace, tcp, faults, [(0.0, playback)]))
+        let event = self.source.event();
+        let playback = match event.zip(self.live) {
+            Some((event, live)) => playback.following(event.timeline(0.0), live),
+            None => playback,
+        };
+        Ok(AnySimulation::new(&self.trace, tcp, faults, [Player::of(0.0, playback, event)]))
     }
 }
 

@@ -6,6 +6,7 @@ use sha2::{Digest, Sha256};
 use testbed_player::abr::Setting;
 use testbed_player::abr::pensieve::Policy;
 
+use crate::experiment::limits::planned_buffer_s;
 use crate::experiment::matrix::{Matrix, Shard};
 use crate::experiment::scenario::{Player, PlayerSpec};
 use crate::results::{Engine, FORMAT_VERSION, RunManifest};
@@ -40,7 +41,9 @@ fn found_weights(matrix: &Matrix) -> BTreeMap<String, String> {
     for cell in (0..matrix.cell_count()).step_by(matrix.scenario.repeat).map(|it| matrix.cell(it)) {
         let members = 0..cell.entry.members.len();
         for player in members.filter(|&player| finds_weights(cell.player_spec(player))) {
-            let (video, max_buffer_s) = (cell.video_of(player), cell.max_buffer_s(player));
+            let video = cell.video_of(player);
+            let max_buffer_s =
+                planned_buffer_s(&video.content, video.live, cell.max_buffer_s(player));
             if !seen.insert((&cell.video.label, max_buffer_s.to_bits())) {
                 continue;
             }

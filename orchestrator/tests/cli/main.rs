@@ -16,6 +16,7 @@ mod gate_rates;
 mod iperf3;
 mod library;
 mod live;
+mod live_events;
 mod manual;
 mod nightly;
 mod optimal;

@@ -1,8 +1,8 @@
 //! The list of algorithms.
 
 use super::{
-    Algorithm, bba0, bba2, bola, bola_e, dynamic, elastic, external, festive, mpc, oboe, panda,
-    pensieve, throughput,
+    Algorithm, bba0, bba2, bola, bola_e, dynamic, elastic, external, festive, l2a, lol_plus, mpc,
+    oboe, panda, pensieve, stallion, throughput,
 };
 
 /// Every built-in algorithm, in the order in which they are listed.
@@ -23,5 +23,8 @@ pub static ALGORITHMS: &[&Algorithm] = &[
     &throughput::THROUGHPUT,
     &bola_e::BOLA_E,
     &dynamic::DYNAMIC,
+    &l2a::L2A_LL,
+    &lol_plus::LOL_PLUS,
+    &stallion::STALLION,
     &external::EXTERNAL,
 ];

@@ -46,7 +46,7 @@ impl Abr for Elastic {
         let buffer_s = state.buffer_before_wait_s();
         if let Some(last) = state.previous {
             self.throughputs_bps.push(last.throughput_bps());
-            self.integral += last.elapsed_s * (buffer_s - self.target_s);
+            self.integral += (last.elapsed_s + last.idle_s) * (buffer_s - self.target_s);
         }
         // The proportional term takes the buffer itself, and not its distance from the target.
         let divisor = 1.0 - self.kp * buffer_s - self.ki * self.integral;

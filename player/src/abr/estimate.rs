@@ -105,6 +105,11 @@ impl Estimator {
 }
 
 impl Estimate {
+    /// What dash.js's low-latency rules count on.
+    pub(super) fn safe_bps(&self) -> f64 {
+        0.9 * self.throughput_bps
+    }
+
     /// The highest rung that arrives as fast as it plays, at this share of the throughput.
     pub(super) fn sustained_rung(&self, video: &Video, share: f64) -> usize {
         let busy_share = 1.0 - self.latency_s / video.typical_segment_s();

@@ -20,6 +20,7 @@ pub(super) fn download(rung: usize, mbps: f64, elapsed_s: f64) -> Download {
         latency_s: 0.0,
         elapsed_s,
         stall_s: 0.0,
+        idle_s: 0.0,
     }
 }
 
@@ -42,6 +43,7 @@ pub(super) fn after(previous: &Download, buffer_s: f64) -> State<'_> {
         buffer_s,
         waited_s: 0.0,
         previous: Some(previous),
+        live: None,
     }
 }
 

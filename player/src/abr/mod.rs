@@ -13,12 +13,15 @@ mod example;
 mod external;
 mod festive;
 mod guard;
+mod l2a;
+mod lol_plus;
 mod mpc;
 mod objective;
 mod oboe;
 mod panda;
 mod params;
 pub mod pensieve;
+mod stallion;
 mod throughput;
 
 use std::borrow::Cow;
@@ -28,6 +31,7 @@ use std::sync::Arc;
 pub use catalog::ALGORITHMS;
 pub use params::{Kind, Param, Params, Value};
 
+use crate::live::{CatchUp, LiveState};
 use crate::{Scores, Video};
 
 /// The rule that picks each segment's rung. An instance serves one session.
@@ -50,13 +54,18 @@ pub trait Abr: Send {
     fn blocks(&self) -> bool {
         false
     }
+
+    /// The rule that sets the playback rate on a live stream.
+    fn catch_up(&self) -> CatchUp {
+        CatchUp::default()
+    }
 }
 
 /// What the player knows when it asks.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct State<'a> {
-    /// The video being played.
+    /// The video being played, or a live stream's [outline](Video::outline).
     pub video: &'a Video,
     /// The time since the session began.
     pub now_s: f64,
@@ -68,10 +77,12 @@ pub struct State<'a> {
     pub cut: usize,
     /// Video downloaded and not yet played.
     pub buffer_s: f64,
-    /// How long the player waited for room in the buffer before this segment.
+    /// How long the player waited before this segment: for room in the buffer, or for it to exist.
     pub waited_s: f64,
     /// The last completed download.
     pub previous: Option<&'a Download>,
+    /// Where the player stands, if it follows a live stream.
+    pub live: Option<&'a LiveState>,
 }
 
 impl State<'_> {
@@ -80,6 +91,13 @@ impl State<'_> {
     pub fn playhead_s(&self) -> f64 {
         let (_, within_s) = self.video.place_of(self.cut);
         self.video.segment_start_s(self.segment) + within_s - self.buffer_s
+    }
+
+    /// The end of the segments that exist, and so can be planned for.
+    fn known_segments(&self) -> usize {
+        let count = self.video.segment_count();
+        self.live
+            .map_or(count, |live| count.min(self.segment.saturating_add(live.available_segments)))
     }
 
     /// The buffer just after the last download, before any wait for room.
@@ -102,13 +120,21 @@ pub struct Download {
     pub requested_s: f64,
     /// The time from the request to the first byte.
     pub latency_s: f64,
-    /// The time from the request to the last byte.
+    /// The time from the request to the last byte, less `idle_s`.
     pub elapsed_s: f64,
     /// How long playback had stalled for it. Start-up is not a stall.
     pub stall_s: f64,
+    /// How long the link waited for a live stream's next chunks, as judged from their bursts.
+    pub idle_s: f64,
 }
 
 impl Download {
+    /// Its size over its time from first byte to last. Always finite and positive.
+    #[inline]
+    pub fn rate_bps(&self) -> f64 {
+        self.size_bytes.max(1) as f64 * 8.0 / (self.elapsed_s - self.latency_s).max(1e-6)
+    }
+
     /// Its size over its time from request to last byte. Always finite and positive.
     #[inline]
     pub fn throughput_bps(&self) -> f64 {

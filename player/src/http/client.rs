@@ -137,6 +137,15 @@ impl Client {
         Ok(Self { route: Route::Proxy { address, kept }, credentials: Credentials::default() })
     }
 
+    /// A clone whose requests can be in flight beside this one's.
+    pub fn with_own_connection(&self) -> Self {
+        let route = match &self.route {
+            &Route::Proxy { address, .. } => Route::Proxy { address, kept: Arc::default() },
+            pooled @ Route::Outbound(_) => pooled.clone(),
+        };
+        Self { route, credentials: self.credentials.clone() }
+    }
+
     /// Sends these from now on, and adds to them the cookies and logins that it meets.
     pub fn with_credentials(self, credentials: Credentials) -> Self {
         Self { credentials, ..self }

@@ -2,8 +2,9 @@
 
 mod client;
 mod credentials;
+mod download;
 mod driver;
 
 pub use client::{Client, HttpError, Resource, Response};
 pub use credentials::Credentials;
-pub use driver::{Clock, play};
+pub use driver::{Clock, play, play_tracks};

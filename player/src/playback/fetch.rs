@@ -12,6 +12,8 @@ pub(super) struct Fetch {
     pub(super) requested_s: f64,
     pub(super) buffer_before_s: f64,
     pub(super) first_byte_s: Option<f64>,
+    /// The stalls that its bytes have ended.
+    pub(super) stall_s: f64,
     size_bytes: f64,
     review_s: f64,
     /// Infinite if silence is no reason to give up.
@@ -35,6 +37,7 @@ impl Fetch {
             requested_s: now_s,
             buffer_before_s: buffer_s,
             first_byte_s: None,
+            stall_s: 0.0,
             size_bytes: 0.0,
             review_s: f64::INFINITY,
             stall_timeout_s,

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use crate::{Request, Scores, Video};
+use crate::live::LiveState;
+use crate::{Request, Scores, Track, Video};
 
 /// How a session is played.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +22,8 @@ pub struct Settings {
     pub stall_timeout_from_s: f64,
     /// Whether to keep a [`RequestRecord`] of every request.
     pub log_requests: bool,
+    /// Whether to fetch the video's [audio](Video::audio) too, and stall without it.
+    pub audio: bool,
 }
 
 impl Settings {
@@ -39,6 +42,7 @@ impl Default for Settings {
             stall_timeout_s: None,
             stall_timeout_from_s: 0.0,
             log_requests: false,
+            audio: false,
         }
     }
 }
@@ -83,6 +87,14 @@ pub enum Action {
     Finish,
 }
 
+impl Action {
+    /// What to do when the request in flight has been given up.
+    #[inline]
+    pub(super) fn or_cancel(self) -> Self {
+        if self == Self::Continue { Self::Cancel } else { self }
+    }
+}
+
 /// How a session ended.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Ending {
@@ -103,7 +115,7 @@ pub enum RequestOutcome {
     Abandoned,
     /// It failed or went silent.
     Failed,
-    /// The session ended first.
+    /// The session ended first, or jumped ahead in a live stream.
     Unfinished,
 }
 
@@ -131,6 +143,12 @@ pub struct RequestRecord {
     pub buffer_after_s: f64,
     /// The stall that it ended, or that was still open when the session ended.
     pub stall_s: f64,
+    /// Whose request it is. The buffers are the video's in either case.
+    pub track: Track,
+    /// The [rate](crate::abr::Download::rate_bps) that was measured on a whole segment of video.
+    pub rate_bps: Option<f64>,
+    /// Where the player stood in a live stream once it had ended.
+    pub live: Option<LiveState>,
 }
 
 /// Totals of a session's requests.

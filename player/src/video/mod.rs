@@ -78,6 +78,7 @@ pub struct Video {
     typical_segment_s: f64,
     /// The rungs' own segments, if they are not aligned.
     cuts: Option<Arc<Cuts>>,
+    audio: Option<Arc<Video>>,
 }
 
 impl Video {
@@ -101,6 +102,7 @@ impl Video {
             bitrates_bps,
             renditions,
             cuts: None,
+            audio: None,
         })
     }
 
@@ -132,7 +134,45 @@ impl Video {
                 ));
             }
         }
-        Ok(Self { starts_s: starts, ..self.clone() })
+        let end_s = starts[starts.len() - 1];
+        let audio = self.audio().map(|audio| audio.lasting(end_s).map(Arc::new)).transpose()?;
+        Ok(Self { starts_s: starts, audio, ..self.clone() })
+    }
+
+    /// The ladder of the Twitch low-latency challenge, for 150 s. Its sizes are the nominal ones.
+    pub fn twitch() -> Self {
+        Self::constant_bitrate(&[200e3, 600e3, 1000e3], 0.5, 300).expect("it is a valid ladder")
+    }
+
+    /// What is known in advance of `duration_s` of a live stream like this video: its ladder, its
+    /// usual segment length and its audio's bitrate. So an algorithm cannot see sizes to come.
+    pub fn outline(&self, duration_s: f64) -> Result<Self, VideoError> {
+        let mut outline = Self::constant_bitrate(&self.bitrates_bps, self.typical_segment_s, 1)?;
+        if let Some(audio) = self.audio() {
+            outline = outline.with_constant_audio(audio.bitrates_bps[0])?;
+        }
+        let audio = outline.audio.take();
+        Ok(Self { audio, ..outline.lasting(duration_s)? })
+    }
+
+    /// The separate audio track, as a video of one rung.
+    pub fn audio(&self) -> Option<&Self> {
+        self.audio.as_deref()
+    }
+
+    /// This video with `track`, whose lowest rung is its audio.
+    pub fn with_audio(self, track: Self) -> Self {
+        Self { audio: Some(Arc::new(track)), ..self }
+    }
+
+    /// This video with audio of a constant bitrate, cut into the same segments.
+    pub fn with_constant_audio(self, bitrate_bps: f64) -> Result<Self, VideoError> {
+        let size_bytes = |length_s: &f64| (bitrate_bps * length_s / 8.0).ceil() as u64;
+        let sizes_bytes = Some(self.source_lengths_s.iter().map(size_bytes).collect());
+        let rendition = Rendition { bitrate_bps, sizes_bytes, inits: Vec::new() };
+        let track = Self::new(self.source_lengths_s.clone(), vec![rendition])?;
+        let track = Self { starts_s: self.starts_s.clone(), ..track };
+        Ok(self.with_audio(track))
     }
 
     /// The same segments, with each rung at the bitrate that it has in `other`. It is `None` if

@@ -18,6 +18,20 @@ pub struct Request {
     pub init: Option<usize>,
 }
 
+/// What a player keeps a buffer of, and has a request in flight for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Track {
+    /// The ladder.
+    Video,
+    /// The one rung of [`Video::audio`].
+    Audio,
+}
+
+impl Track {
+    /// Each is at the place that `as usize` gives.
+    pub const ALL: [Self; 2] = [Self::Video, Self::Audio];
+}
+
 impl Video {
     /// A video whose rungs keep their own segments. Their bitrates must ascend.
     pub(crate) fn unaligned(rungs: Vec<OwnRung>) -> Result<Self, VideoError> {

@@ -24,8 +24,8 @@ pub(super) async fn apply(arrival: Arrival, next: Next) -> Response<Body> {
     let response = next.run().await;
     match arrival.effect.cut {
         Some(cut) if !response.body().is_end_stream() => response.map(|inner| {
-            let left_bytes =
-                cut.delivered_bytes(inner.size_hint().exact().unwrap_or(ASSUMED_SIZE_BYTES));
+            let known_bytes = Some(inner.size_hint().lower()).filter(|&bytes| bytes > 0);
+            let left_bytes = cut.delivered_bytes(known_bytes.unwrap_or(ASSUMED_SIZE_BYTES));
             Body::new(CutBody { inner, left_bytes, then: cut.then })
         }),
         _ => response,

@@ -27,7 +27,7 @@ pub fn shape(link: &Link, faults: Faults, inner: Handler) -> Handler {
     let stamp = move |request: Request<Body>| {
         let effect = link.draw_effect(&faults, request.uri().path());
         let mut arrival = Arrival::now(&link, effect);
-        arrival.due_s += link.trace().rtt_s(link.clock().now_s());
+        arrival.due_s += link.rtt_s();
         let mut request = upload::apply(&mut arrival, request);
         request.extensions_mut().insert(arrival);
         request

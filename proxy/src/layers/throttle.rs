@@ -33,7 +33,7 @@ pub(super) struct ThrottledBody {
 
 impl ThrottledBody {
     pub(super) fn over(link: Link, due_s: f64, inner: Body) -> Body {
-        let transfer = Transfer::begin(link, due_s, inner.size_hint().exact());
+        let transfer = Transfer::begin(link, due_s, inner.size_hint().exact()).in_bursts();
         Body::new(Self { inner, transfer, held: Bytes::new() })
     }
 }
@@ -50,7 +50,10 @@ impl http_body::Body for ThrottledBody {
         while this.held.is_empty() {
             match Pin::new(&mut this.inner).poll_frame(cx) {
                 Poll::Ready(Some(Ok(frame))) => match frame.into_data() {
-                    Ok(data) => this.held = data,
+                    Ok(data) => {
+                        this.transfer.begin_frame(data.len());
+                        this.held = data;
+                    }
                     Err(trailers) => return Poll::Ready(Some(Ok(trailers))),
                 },
                 Poll::Ready(end) => return Poll::Ready(end),

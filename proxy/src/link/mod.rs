@@ -105,6 +105,11 @@ impl Link {
         }))
     }
 
+    /// The round-trip time now.
+    pub fn rtt_s(&self) -> f64 {
+        self.trace().rtt_s(self.clock().now_s())
+    }
+
     /// Its condition now. Looking does not start the trace.
     pub fn stats(&self) -> LinkStats {
         let now_s = self.0.clock.get().map_or(0.0, Clock::now_s);

@@ -30,6 +30,11 @@ const FIRST_CHUNK_SHARE: f64 = 0.75;
 pub(super) const REPAY_REAL_S: f64 = 0.25;
 /// A source that has nothing to send keeps its share this long, which covers a hand-over between tasks.
 const STARVED_REAL_S: f64 = 0.01;
+/// A player times the bursts of a body that is still being made. So each burst goes in this many
+/// steps, of at least this long, and the source saves up next to nothing between bursts.
+const STEPS_PER_BURST: f64 = 8.0;
+const MIN_BURST_STEP_REAL_S: f64 = 0.0005;
+const BURST_STARVED_REAL_S: f64 = 0.001;
 /// Never the limit in practice: a lease lapses long before this much is owed.
 const MAX_BURST_BYTES: NonZeroU32 = NonZeroU32::MAX;
 
@@ -80,6 +85,14 @@ struct Waiting {
     alarm: Alarm,
 }
 
+/// The latest frame of a body that comes in bursts.
+#[derive(Clone, Copy)]
+struct Burst {
+    size_bytes: usize,
+    /// Its first byte goes alone, so that the reader sees when it began on however fast a link.
+    follows_a_pause: bool,
+}
+
 /// One body on the link. Dropping it frees its share.
 pub(crate) struct Transfer {
     link: Link,
@@ -92,6 +105,7 @@ pub(crate) struct Transfer {
     waiting: Option<Waiting>,
     is_starved: bool,
     has_released: bool,
+    burst: Option<Burst>,
 }
 
 impl Transfer {
@@ -114,7 +128,20 @@ impl Transfer {
             waiting: None,
             is_starved: false,
             has_released: false,
+            burst: None,
         }
+    }
+
+    /// Has a body of unknown length released finely enough for its bursts to be timed.
+    pub(crate) fn in_bursts(mut self) -> Self {
+        let burst = Burst { size_bytes: 0, follows_a_pause: true };
+        self.burst = self.unsent_bytes.is_infinite().then_some(burst);
+        self
+    }
+
+    /// Notes the size of the frame that the source has just given.
+    pub(crate) fn begin_frame(&mut self, size_bytes: usize) {
+        self.burst = self.burst.map(|burst| Burst { size_bytes, ..burst });
     }
 
     /// Waits until some of the `ready_bytes` may be sent, and says how many.
@@ -132,7 +159,9 @@ impl Transfer {
     /// Notes that the source has nothing to send. Unless it soon does, its share goes to the others.
     pub(crate) fn starve(&mut self) {
         if !std::mem::replace(&mut self.is_starved, true) {
-            let until_s = self.link.clock().now_s() + self.link.0.pace.emulated_s(STARVED_REAL_S);
+            self.burst = self.burst.map(|burst| Burst { follows_a_pause: true, ..burst });
+            let kept_s = if self.burst.is_some() { BURST_STARVED_REAL_S } else { STARVED_REAL_S };
+            let until_s = self.link.clock().now_s() + self.link.0.pace.emulated_s(kept_s);
             self.link.state().sharing.renew(self.lease, until_s);
         }
     }
@@ -171,6 +200,7 @@ impl Transfer {
                 state.sharing.renew(self.lease, now_s + repay_s);
             }
             self.has_released = true;
+            self.burst = self.burst.map(|burst| Burst { follows_a_pause: false, ..burst });
             state.sent_bytes += u64::from(bytes.get());
             self.unsent_bytes -= f64::from(bytes.get());
             return Some(bytes.get() as usize);
@@ -181,8 +211,11 @@ impl Transfer {
         state.sharing.renew(self.lease, due_s + repay_s);
         let last_bytes =
             if self.unsent_bytes.is_finite() { self.unsent_bytes } else { ready_bytes as f64 };
-        let urgency =
-            if f64::from(bytes.get()) < last_bytes { Urgency::Routine } else { Urgency::Exact };
+        let urgency = if f64::from(bytes.get()) < last_bytes && self.burst.is_none() {
+            Urgency::Routine
+        } else {
+            Urgency::Exact
+        };
         state.sharing.sleep(self.lease, cx.waker(), urgency);
         drop(guard);
         self.waiting =
@@ -202,7 +235,16 @@ impl Transfer {
         let span_s = CHUNK_S.max(self.link.0.pace.emulated_s(MIN_CHUNK_REAL_S));
         let span_s = if self.has_released { span_s } else { span_s * FIRST_CHUNK_SHARE };
         let owed_bytes = sharing.received_bytes(flow) - self.meter.taken_bytes;
-        let bytes = sharing.share_bytes(now_s, span_s).max(owed_bytes).min(ready_bytes as f64);
+        let step_bytes = match self.burst {
+            None => f64::INFINITY,
+            Some(Burst { follows_a_pause: true, .. }) => 1.0,
+            Some(Burst { size_bytes, .. }) => {
+                let least_s = self.link.0.pace.emulated_s(MIN_BURST_STEP_REAL_S);
+                (size_bytes as f64 / STEPS_PER_BURST).max(sharing.share_bytes(now_s, least_s))
+            }
+        };
+        let bytes = sharing.share_bytes(now_s, span_s).min(step_bytes);
+        let bytes = bytes.max(owed_bytes).min(ready_bytes as f64);
         NonZeroU32::new(bytes as u32).unwrap_or(NonZeroU32::MIN)
     }
 }

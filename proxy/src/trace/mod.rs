@@ -4,12 +4,14 @@ mod dashif;
 pub mod format;
 mod replay;
 mod synthetic;
+mod twitch;
 
 use std::sync::Arc;
 
 pub use dashif::{DASHIF_PROFILE_COUNT, dashif_profile};
 pub(crate) use replay::Replay;
 pub use synthetic::synthetic_3g;
+pub use twitch::twitch_profiles;
 
 /// The round-trip time of a trace that records none.
 pub const DEFAULT_RTT_S: f64 = 0.1;

@@ -35,6 +35,8 @@ const DEFAULTS: &[(Figure, Amount, Amount)] = &[
     (Figure::BitrateChangeKbps, amount(20.0, 0.15), amount(30.0, 0.12)),
     (Figure::StartupS, amount(0.1, 0.05), amount(0.03, 0.0)),
     (Figure::RebufferRatio, amount(0.003, 0.05), amount(0.002, 0.02)),
+    (Figure::LatencyS, amount(0.05, 0.05), amount(0.02, 0.0)),
+    (Figure::PlaybackRateError, amount(0.01, 0.1), amount(0.005, 0.0)),
 ];
 
 impl Amount {

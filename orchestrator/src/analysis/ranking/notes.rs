@@ -11,7 +11,7 @@ use crate::support::output::{abridged, counted};
 /// How many names a sentence gives before it counts the rest.
 const MAX_NAMED: usize = 6;
 /// The figures whose absence a reader of the table or the report would notice.
-const LEADING_FIGURES: [Figure; 7] = [
+const LEADING_FIGURES: [Figure; 9] = [
     Figure::Utility,
     Figure::OptimalUtility,
     Figure::QoeLin,
@@ -19,6 +19,8 @@ const LEADING_FIGURES: [Figure; 7] = [
     Figure::BitrateChangeKbps,
     Figure::RebufferRatio,
     Figure::StartupS,
+    Figure::LatencyS,
+    Figure::PlaybackRateError,
 ];
 
 impl Ranking<'_> {

@@ -10,10 +10,11 @@ use bytes::Bytes;
 use http::header::{CONTENT_TYPE, HeaderValue};
 use http::{Response, StatusCode};
 use http_body::{Frame, SizeHint};
-use testbed_player::{Request, Video};
+use testbed_player::video::Rendition;
+use testbed_player::{Request, Track, Video};
 use testbed_proxy::{Body, Handler, full_body, handler_fn, text_response};
 
-use crate::experiment::address::filler_path;
+use crate::experiment::address::embedded_request;
 
 pub(crate) const MANIFEST_PATH: &str = "/manifest.mpd";
 
@@ -26,7 +27,7 @@ pub(crate) fn handler(video: Arc<Video>) -> Handler {
 
 fn answer(video: &Video, path: &str) -> Response<Body> {
     let (content_type, body) = match segment_size_bytes(video, path) {
-        Some(left_bytes) => ("video/mp4", Body::new(Zeros { left_bytes })),
+        Some(size_bytes) => ("video/mp4", zeros(size_bytes)),
         None if path == MANIFEST_PATH => ("application/dash+xml", full_body(manifest(video))),
         None => {
             return text_response(
@@ -41,13 +42,24 @@ fn answer(video: &Video, path: &str) -> Response<Body> {
 }
 
 fn segment_size_bytes(video: &Video, path: &str) -> Option<u64> {
-    let (rung, name) = path.strip_prefix("/rung")?.strip_suffix(".m4s")?.split_once('/')?;
-    let rung: usize = rung.parse().ok().filter(|&rung| rung <= video.top_rung())?;
-    if let Some(index) = name.strip_prefix("init") {
-        return video.renditions()[rung].inits.get(index.parse::<usize>().ok()?)?.size_bytes;
-    }
-    let segment = name.strip_prefix("segment")?.parse().ok()?;
-    (segment < video.segment_count()).then(|| video.size_bytes(segment, rung))
+    let (track, request) = embedded_request(path)?;
+    let track = if track == Track::Audio { video.audio()? } else { video };
+    let is_there = has(track, request) && request.segment < track.segment_count();
+    is_there.then(|| track.request_bytes(request))
+}
+
+/// Whether a track has the rung, and any initialisation segment, that a request names.
+pub(super) fn has(track: &Video, Request { rung, init, .. }: Request) -> bool {
+    let has_init = |rendition: &Rendition| {
+        init.is_none_or(|index| {
+            rendition.inits.get(index).is_some_and(|it| it.size_bytes.is_some())
+        })
+    };
+    track.renditions().get(rung).is_some_and(has_init)
+}
+
+pub(super) fn zeros(size_bytes: u64) -> Body {
+    Body::new(Zeros { left_bytes: size_bytes })
 }
 
 fn manifest(video: &Video) -> String {
@@ -65,10 +77,7 @@ fn manifest(video: &Video) -> String {
         );
     }
     // One period can name only one initialisation segment for each rung.
-    let has_init = |rung| {
-        segment_size_bytes(video, &filler_path(Request { segment: 0, rung, init: Some(0) }))
-            .is_some()
-    };
+    let has_init = |rung| has(video, Request { segment: 0, rung, init: Some(0) });
     let init = if (0..=video.top_rung()).all(has_init) {
         r#" initialization="$RepresentationID$/init0.m4s""#
     } else {

@@ -11,8 +11,9 @@ use testbed_proxy::{Handler, handler_fn, text_response};
 use tower::ServiceExt;
 use tower_http::services::ServeFile;
 
-pub(super) fn handler(stream: &Stream) -> Handler {
-    let on_disk = stream.resources().filter(|resource| resource.url.scheme() == "file");
+pub(super) fn handler(streams: &[&Stream]) -> Handler {
+    let resources = streams.iter().flat_map(|stream| stream.resources());
+    let on_disk = resources.filter(|resource| resource.url.scheme() == "file");
     let files = on_disk.filter_map(|resource| {
         Some((resource.url.path().to_owned(), resource.url.to_file_path().ok()?))
     });

@@ -1,6 +1,7 @@
 //! Where a cell's requests go once they have crossed its link: to the embedded origin, or to the
 //! servers that a manifest names.
 
+mod event;
 pub(crate) mod filler;
 mod local;
 
@@ -11,36 +12,41 @@ use testbed_player::manifest::Stream;
 use testbed_proxy::{AllowRule, Gateway, Handler, handler_fn};
 use tower::ServiceExt;
 
+pub(crate) use event::Stage;
+
 use crate::experiment::address::{self, HOST};
 use crate::experiment::input::video::Source;
 use crate::experiment::scenario::{NamedVideo, Scenario};
 
 /// Answers the addresses that `address::locate` gives.
-pub(crate) fn handler(video: &NamedVideo) -> Handler {
-    handler_among(&[(0, video)])
+pub(crate) fn handler(video: &NamedVideo, stage: &Stage) -> Handler {
+    handler_among(&[(0, video)], stage)
 }
 
 /// A handler for each of the scenario's playable videos, which answers `Cell::locate`'s addresses.
-pub(crate) fn handlers(scenario: &Scenario) -> Vec<Handler> {
+/// Links can share them, unless they show a live event.
+pub(crate) fn handlers(scenario: &Scenario, stage: &Stage) -> Vec<Handler> {
     let videos: Vec<_> = scenario.playable_videos().enumerate().collect();
     if scenario.own_videos.is_empty() {
-        videos.chunks(1).map(handler_among).collect()
+        videos.chunks(1).map(|video| handler_among(video, stage)).collect()
     } else {
         // The players of a mix may each play another.
-        vec![handler_among(&videos); videos.len()]
+        vec![handler_among(&videos, stage); videos.len()]
     }
 }
 
 /// Each video comes with its index. An address that names none is for the first.
-fn handler_among(videos: &[(usize, &NamedVideo)]) -> Handler {
+fn handler_among(videos: &[(usize, &NamedVideo)], stage: &Stage) -> Handler {
     let (mut embedded, mut streams) = (Vec::new(), Vec::new());
     for &(index, video) in videos {
         embedded.push(match &video.source {
             Source::Filler => (index, filler::handler(video.content.clone())),
-            Source::Manifest { stream, .. } => {
-                streams.push(&**stream);
-                (index, local::handler(stream))
+            Source::Manifest { stream, audio, .. } => {
+                let own: Vec<&Stream> = [stream].into_iter().chain(audio).map(|it| &**it).collect();
+                streams.extend(&own);
+                (index, local::handler(&own))
             }
+            Source::Event(event) => (index, event::handler(event.clone(), stage.clone())),
         });
     }
     if let ([(_, only)], []) = (&embedded[..], &streams[..]) {

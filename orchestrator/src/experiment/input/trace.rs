@@ -1,12 +1,15 @@
 //! Traces by name: built-in networks, data sets, files, folders and globs.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rayon::prelude::*;
 use testbed_proxy::Trace;
 use testbed_proxy::trace::format::{self, Column, Parsed};
-use testbed_proxy::trace::{DASHIF_PROFILE_COUNT, DEFAULT_RTT_S, dashif_profile, synthetic_3g};
+use testbed_proxy::trace::{
+    DASHIF_PROFILE_COUNT, DEFAULT_RTT_S, dashif_profile, synthetic_3g, twitch_profiles,
+};
 use testbed_proxy::units::{self, UnitError};
 
 use super::{datasets, listing};
@@ -18,6 +21,8 @@ use crate::support::text;
 pub(crate) const SYNTHETIC_3G: &str = "synthetic-3g";
 /// The name of all the DASH-IF profiles together.
 pub(crate) const DASHIF: &str = "dashif";
+/// The name of the Twitch challenge's profiles together.
+pub(crate) const TWITCH: &str = "twitch";
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 /// How many of a folder's names are compared with one that is missing.
@@ -109,10 +114,7 @@ fn built_in(name: &str, seed: u64) -> Vec<Found> {
     if lower == SYNTHETIC_3G {
         return vec![Found::made(lower, "synthetic", synthetic_3g(seed))];
     }
-    profile_names()
-        .filter(|(_, profile)| lower == DASHIF || lower == *profile)
-        .filter_map(|(number, profile)| Some(Found::made(profile, DASHIF, dashif_profile(number)?)))
-        .collect()
+    profiles().filter(|profile| lower == profile.format || lower == profile.name).collect()
 }
 
 /// [`find`] or [`find_without_files`].
@@ -141,8 +143,12 @@ fn is_generation(name: &str) -> bool {
     matches!(name.as_bytes(), [b'2'..=b'6', b'g' | b'G'])
 }
 
-fn profile_names() -> impl Iterator<Item = (usize, String)> {
-    (1..=DASHIF_PROFILE_COUNT).map(|number| (number, format!("{DASHIF}-{number}")))
+/// Each has its set's name as its format.
+fn profiles() -> impl Iterator<Item = Found> {
+    let profile = |set, name: &dyn Display, trace| Found::made(format!("{set}-{name}"), set, trace);
+    let dashif = (1..=DASHIF_PROFILE_COUNT)
+        .filter_map(move |number| Some(profile(DASHIF, &number, dashif_profile(number)?)));
+    dashif.chain(twitch_profiles().map(move |(name, trace)| profile(TWITCH, &name, trace)))
 }
 
 /// A name that is nothing else must be a rate.
@@ -175,8 +181,8 @@ fn nearest_name(name: &str, tried: &Path) -> Option<String> {
         .collect();
     known.sort();
     if name == file_name {
-        known.extend([DASHIF, SYNTHETIC_3G].map(String::from));
-        known.extend(profile_names().map(|(_, profile)| profile));
+        known.extend([DASHIF, TWITCH, SYNTHETIC_3G].map(String::from));
+        known.extend(profiles().map(|profile| profile.name));
         known.extend(datasets::ALL.iter().map(|set| set.name.into()));
     }
     let in_set = name.split_once('/').and_then(|(set, _)| datasets::named(set));

@@ -7,6 +7,7 @@ mod entry;
 pub(crate) mod expect;
 mod fault;
 mod labels;
+mod live;
 mod network;
 mod place;
 pub(crate) mod real_player;
@@ -40,10 +41,10 @@ pub(crate) use spec::ScenarioSpec;
 pub(crate) use striking::LinkUse;
 pub(crate) use transport::{IDEAL, Queue, Transport, UNSHAPED};
 use values::{Count, Named, Number, OneOrMany, Seconds};
+use videos::Showing;
 pub(crate) use videos::{NamedVideo, OwnVideo};
 pub(crate) use yaml::value_of;
 
-use super::input::video;
 use super::limits::MIN_STALL_TIMEOUT_S;
 use crate::support::files;
 
@@ -144,6 +145,7 @@ impl Scenario {
         replace(&mut self.name, spec.name.map(|name| name.0));
         replace(&mut self.seed, spec.seed.map(|seed| seed.0));
         replace(&mut self.optimal, spec.optimal.map(|optimal| optimal.0));
+        replace(&mut self.settings.audio, spec.audio.map(|audio| audio.0));
         replace(&mut self.stagger_s, spec.stagger.map(|stagger| stagger.0));
         replace(&mut self.speed, spec.speed.map(speed).transpose().under("speed")?);
         replace(
@@ -193,9 +195,13 @@ impl Scenario {
             .transpose()
             .under("duration")?;
         let videos = spec.video.map_or_else(|| typed(&"bbb".into()), Ok)?;
-        let found = each(&videos, |Named(video)| video::find(&video.lookup(), self.base_dir()))
-            .under("video")?;
-        self.fill_videos(&found, duration_s)?;
+        let found =
+            each(&videos, |Named(video)| self.find_video(&video.lookup())).under("video")?;
+        self.fill_videos(&found, &Showing { duration_s, live: spec.live.map(|Named(live)| live) })?;
+        if self.optimal && self.has_live_stream() {
+            let cause = "the offline bound takes every segment to exist from the start and to play at its own rate, and a live stream's do neither; leave `optimal` out";
+            return Err(Mistake::new(cause).under("optimal"));
+        }
 
         let networks =
             each(&spec.network, |Named(network)| network.resolve(self.base_dir(), self.seed))

@@ -17,7 +17,7 @@ impl NamedVideo {
     /// Depends on the ladder, and on every segment's length and size. Where sizes are unknown,
     /// the segments' paths stand in for them.
     pub(crate) fn content_hash(&self) -> String {
-        let video = &self.content;
+        let video = self.source.event().map_or(&*self.content, |event| &event.video);
         let segment = |segment| {
             let sizes =
                 (0..=video.top_rung()).map(move |rung| video.size_bytes(segment, rung) as f64);
@@ -36,23 +36,37 @@ impl NamedVideo {
             .into_iter()
             .flat_map(|stream| stream.resources())
             .flat_map(|resource| resource.url.path().bytes());
+        let audio = video.audio().into_iter().flat_map(|track| track.own_segments(0));
         cache::digest(
             (video.bitrates_bps().iter().copied())
                 .chain((0..video.segment_count()).flat_map(segment))
                 .chain(inits.filter_map(|init| init.size_bytes).map(|bytes| bytes as f64))
                 .chain(unaligned)
+                .chain(audio.flat_map(|(span_s, bytes)| [span_s.end, bytes as f64]))
                 .chain(paths.map(f64::from)),
         )
     }
 
     fn describe(&self) -> Value {
-        json!({
+        let event = self.source.event();
+        let source = event.map_or(&self.source, |event| &event.recording);
+        let mut described = json!({
             "label": self.label,
-            "content": if matches!(self.source, Source::Filler) { "filler" } else { "stream" },
+            "content": if matches!(source, Source::Filler) { "filler" } else { "stream" },
             "bitrates_bps": self.content.bitrates_bps(),
             "duration_s": self.content.duration_s(),
             "segment_count": self.content.segment_count(),
-        })
+        });
+        if let Some(live) = self.live {
+            described["live"] = json!({
+                "target_latency_s": live.target_latency_s,
+                "chunk_s": event.and_then(|event| event.chunk_s),
+                "min_rate": live.min_rate,
+                "max_rate": live.max_rate,
+                "max_drift_s": live.max_drift_s,
+            });
+        }
+        described
     }
 }
 
@@ -60,7 +74,7 @@ impl Scenario {
     /// The scenario, with names expanded and defaults filled in.
     pub(crate) fn describe(&self) -> Value {
         let own_video = |member: &PlayerSpec| Some(self.own_video(member)?.declared.describe());
-        json!({
+        let mut described = json!({
             "name": self.name,
             "video": self.videos.iter().map(NamedVideo::describe).collect::<Vec<_>>(),
             "network": self.networks.iter().map(Network::describe).collect::<Vec<_>>(),
@@ -75,7 +89,12 @@ impl Scenario {
             "retries": self.settings.retries,
             "stall_timeout_s": self.settings.stall_timeout_s,
             "expect": self.expectations,
-        })
+        });
+        // Left out otherwise, so that runs from before there was audio have the same settings.
+        if self.has_audio() {
+            described["audio"] = true.into();
+        }
+        described
     }
 
     /// A SHA-256 for each video, each network, and each file that an algorithm names.

@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::expect::Expectation;
+use super::live::LiveSpec;
 use super::values::{Count, Flag, Named, Number, OneOrMany, Seconds, Text};
 use super::video_spec::VideoSpec;
 use super::{AbrSpec, NetworkSpec};
@@ -15,10 +16,14 @@ use super::{AbrSpec, NetworkSpec};
 pub(crate) struct ScenarioSpec {
     /// Its name in results and metrics. Default: the file's stem.
     pub(super) name: Option<Text>,
-    /// bbb, a fetched set, a size table, or a manifest's file or URL. Default: bbb.
+    /// bbb, twitch, a fetched set, a size table, or a manifest's file or URL. Default: bbb.
     pub(super) video: Option<OneOrMany<Named<VideoSpec>>>,
     /// How much video to play. A shorter video repeats. Default: its own length.
     pub(super) duration: Option<Seconds>,
+    /// Also fetches the default audio track, and stalls without it. Default: false.
+    pub(super) audio: Option<Flag>,
+    /// Plays the video as a live event, or says how to follow a real live stream. It needs a `duration`.
+    pub(super) live: Option<Named<LiveSpec>>,
     /// The networks to play over.
     pub(super) network: OneOrMany<Named<NetworkSpec>>,
     /// The algorithms or players to compare. Default: bola-u.

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use testbed_player::{Request, Settings};
+use testbed_player::{Request, Settings, Track, Video};
 use testbed_proxy::faults::Fault;
 
 use super::{Entry, NamedVideo, Network, Scenario};
@@ -72,16 +72,27 @@ impl MatchedPaths {
 }
 
 fn may_request(NamedVideo { content, source, .. }: &NamedVideo, text: &str) -> bool {
-    let requests = |rung| {
-        let inits = (0..content.segment_count()).filter_map(move |it| content.init_index(it, rung));
+    let requests = |video: &Video, rung| {
+        let inits = (0..video.segment_count()).filter_map(move |it| video.init_index(it, rung));
         let inits = inits.map(move |init| Request { segment: 0, rung, init: Some(init) });
-        let count = content.segment_count().max(content.own_segments(rung).count());
-        inits.chain((0..count).map(move |segment| Request { segment, rung, init: None }))
+        let count = video.segment_count().max(video.own_segments(rung).count());
+        Vec::from_iter(inits.chain((0..count).map(move |segment| Request {
+            segment,
+            rung,
+            init: None,
+        })))
     };
-    // A server may redirect to any path.
-    let is_remote = matches!(source, Source::Manifest { url, .. } if url.scheme() != "file");
-    is_remote
-        || (0..=content.top_rung())
-            .flat_map(requests)
-            .any(|request| address::locate(source, request).url.path().contains(text))
+    let has_path = |track, video: &Video| {
+        let mut requests = (0..=video.top_rung()).flat_map(|rung| requests(video, rung));
+        requests.any(|request| address::locate(source, track, request).url.path().contains(text))
+    };
+    match source {
+        // A server may redirect to any path, and an event's segments are numbered without end.
+        Source::Manifest { url, .. } if url.scheme() != "file" => true,
+        Source::Event(_) => true,
+        _ => {
+            has_path(Track::Video, content)
+                || content.audio().is_some_and(|it| has_path(Track::Audio, it))
+        }
+    }
 }

@@ -6,7 +6,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 
-use super::values::{HasMainKey, Text};
+use super::values::{Bitrate, HasMainKey, Text};
 use crate::experiment::input::headers;
 use crate::experiment::input::video::Lookup;
 
@@ -14,7 +14,7 @@ use crate::experiment::input::video::Lookup;
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct VideoSpec {
-    /// bbb, a fetched set, a size table, or a manifest's file or URL.
+    /// bbb, twitch, a fetched set, a size table, or a manifest's file or URL.
     source: Text,
     /// Whose ladder to play, of a manifest that has several. Default: the codec with the most rungs.
     #[schemars(extend("examples" = ["avc", "hevc", "av1", "vp9"]))]
@@ -23,6 +23,8 @@ pub(crate) struct VideoSpec {
     #[serde(default, deserialize_with = "read_headers")]
     #[schemars(schema_with = "headers_schema")]
     headers: HeaderMap,
+    /// The audio of a size table or a built-in video, for `audio: true`. Default: the table's, or 128kbps for bbb.
+    audio_bitrate: Option<Bitrate>,
 }
 
 fn headers_schema(_: &mut SchemaGenerator) -> Schema {
@@ -62,6 +64,7 @@ impl VideoSpec {
             source: self.source.0.clone(),
             codec: self.codec.clone().map(|codec| codec.0),
             headers: self.headers.clone(),
+            audio_bps: self.audio_bitrate.as_ref().map(|bitrate| bitrate.0),
         }
     }
 }

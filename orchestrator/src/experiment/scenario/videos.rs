@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use testbed_player::Video;
+use testbed_player::live::LiveSettings;
 use testbed_player::manifest::AudioPart;
 
 use super::labels::make_unique;
+use super::live::LiveSpec;
 use super::place::{Mistake, Under};
 use super::{PlayerSpec, Scenario, same_content};
 use crate::experiment::input::video::{self, Found, Lookup, Source, audio};
@@ -16,11 +18,19 @@ use crate::support::output;
 pub(crate) struct NamedVideo {
     /// Its name in results.
     pub(crate) label: String,
-    /// On the ladder that it is scored on.
+    /// On the ladder that it is scored on. Of a live stream, this is the outline.
     pub(crate) content: Arc<Video>,
     pub(crate) source: Source,
     /// Empty unless the scenario has a real player.
     pub(crate) audio: Vec<AudioPart>,
+    /// How it is followed, if it is a live stream.
+    pub(crate) live: Option<LiveSettings>,
+}
+
+/// How a scenario plays each of its videos.
+pub(super) struct Showing {
+    pub(super) duration_s: Option<f64>,
+    pub(super) live: Option<LiveSpec>,
 }
 
 /// Another form of the scenario's video, which an `abr` entry names.
@@ -34,10 +44,19 @@ pub(crate) struct OwnVideo {
 }
 
 impl NamedVideo {
-    fn new(found: Found, duration_s: Option<f64>) -> Result<Self> {
-        let cut = duration_s.map(|duration_s| found.video.lasting(duration_s)).transpose()?;
-        let content = Arc::new(cut.unwrap_or(found.video));
-        Ok(Self { label: found.name, content, source: found.source, audio: Vec::new() })
+    fn new(found: Found, Showing { duration_s, live }: &Showing) -> Result<Self, Mistake> {
+        let followed = live.as_ref().map(|live| live.event(&found)).transpose().under("live")?;
+        let (source, live) = followed.map_or((found.source, None), |it| (it.0, Some(it.1)));
+        let content = match (*duration_s, live) {
+            (Some(duration_s), None) => found.video.lasting(duration_s).under("duration")?,
+            (Some(duration_s), Some(_)) => found.video.outline(duration_s).under("duration")?,
+            (None, None) => found.video,
+            (None, Some(_)) => {
+                let cause = "a live stream has no end; give a `duration`, such as 2m";
+                return Err(Mistake::new(cause).under("live"));
+            }
+        };
+        Ok(Self { label: found.name, content: Arc::new(content), source, audio: Vec::new(), live })
     }
 }
 
@@ -45,6 +64,19 @@ impl Scenario {
     /// All that its players may play: its own videos, and then those of its entries.
     pub(crate) fn playable_videos(&self) -> impl Iterator<Item = &NamedVideo> {
         self.videos.iter().chain(self.own_videos.iter().map(|own| &own.scored))
+    }
+
+    pub(crate) fn has_live_stream(&self) -> bool {
+        self.videos.iter().any(|video| video.live.is_some())
+    }
+
+    pub(crate) fn has_audio(&self) -> bool {
+        self.settings.audio
+    }
+
+    pub(super) fn find_video(&self, lookup: &Lookup) -> Result<Found> {
+        let found = video::find(lookup, self.base_dir())?;
+        if self.has_audio() { audio::add_track(found, lookup) } else { Ok(found) }
     }
 
     pub(crate) fn own_video(&self, member: &PlayerSpec) -> Option<&OwnVideo> {
@@ -67,17 +99,17 @@ impl Scenario {
     pub(super) fn fill_videos(
         &mut self,
         listed: &[Found],
-        duration_s: Option<f64>,
+        showing: &Showing,
     ) -> Result<(), Mistake> {
         for (index, found) in listed.iter().enumerate() {
             let scored = on_earlier_ladder(found, &listed[..index]).under(index).under("video")?;
-            self.videos.push(NamedVideo::new(scored, duration_s).under("duration")?);
+            self.videos.push(NamedVideo::new(scored, showing)?);
         }
         let mut own_videos: Vec<OwnVideo> = Vec::new();
         self.try_each_member(|member| {
             let is_new = |lookup: &&Lookup| own_videos.iter().all(|own| own.lookup != **lookup);
             if let Some(lookup) = member.video.as_ref().filter(is_new) {
-                own_videos.push(self.find_own_video(lookup, listed, duration_s).under("video")?);
+                own_videos.push(self.find_own_video(lookup, listed, showing).under("video")?);
             }
             Ok(())
         })?;
@@ -101,20 +133,20 @@ impl Scenario {
         &self,
         lookup: &Lookup,
         listed: &[Found],
-        duration_s: Option<f64>,
+        showing: &Showing,
     ) -> Result<OwnVideo> {
         ensure!(
             listed.len() == 1,
             "an entry's `video` stands for the scenario's, and the scenario lists {}; write a scenario for each",
             listed.len()
         );
-        let (main, found) = (&listed[0], video::find(lookup, self.base_dir())?);
+        let (main, found) = (&listed[0], self.find_video(lookup)?);
         same_content::check(&found, main)?;
         let scored = Found { name: main.name.clone(), ..same_content::on_ladder_of(&found, main)? };
         Ok(OwnVideo {
             lookup: lookup.clone(),
-            declared: NamedVideo::new(found, duration_s)?,
-            scored: NamedVideo::new(scored, duration_s)?,
+            declared: NamedVideo::new(found, showing)?,
+            scored: NamedVideo::new(scored, showing)?,
         })
     }
 }

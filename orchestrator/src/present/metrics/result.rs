@@ -34,6 +34,12 @@ const METRICS: &[(&str, &str, Aggregate)] = &[
         group.mean(Figure::RebufferRatio)
     }),
     ("startup_seconds", "Mean time before playback began.", |group| group.mean(Figure::StartupS)),
+    ("latency_seconds", "Mean distance from the playhead to a live stream's edge.", |group| {
+        group.mean(Figure::LatencyS)
+    }),
+    ("playback_rate_error_ratio", "Mean of |playback rate - 1| in a live stream.", |group| {
+        group.mean(Figure::PlaybackRateError)
+    }),
     ("lag_seconds", "The worst session's lag.", |group| Some(group.worst_lag_ms()? / 1e3)),
     ("networks", "How many networks the means cover.", |group| {
         Some(group.counted.chunk_by(|a, b| a.network == b.network).count() as f64)

@@ -77,6 +77,8 @@ impl IdealLink {
 }
 
 impl LinkModel for IdealLink {
+    const PACKET_PAYLOAD_BYTES: u64 = 0;
+
     #[inline(always)]
     fn advance(&mut self, until_s: f64) -> Option<Delivery> {
         if self.has_changed {
@@ -103,6 +105,16 @@ impl LinkModel for IdealLink {
             body_bytes: response.body_bytes,
         };
         self.has_changed = true;
+    }
+
+    fn resume(&mut self, connection: usize, now_s: f64, body_bytes: u64) {
+        self.connections[connection] =
+            Connection::Asking { answer_s: now_s, body_bytes: Some(body_bytes) };
+        self.has_changed = true;
+    }
+
+    fn rtt_s(&self) -> f64 {
+        self.bottleneck.rtt_s()
     }
 
     #[inline]

@@ -11,12 +11,21 @@ pub(super) use tcp::TcpLink;
 ///
 /// The simulator is compiled once for each model, so no model slows another.
 pub(super) trait LinkModel {
+    /// What arrives all at once, or 0 if bytes flow evenly.
+    const PACKET_PAYLOAD_BYTES: u64;
+
     /// Moves on to the next delivery, or to `until_s` if that comes first.
     fn advance(&mut self, until_s: f64) -> Option<Delivery>;
 
     /// Sends a request on a connection that has none in flight, opening it if it is closed.
     /// `now_s` is where the last [`Self::advance`] stopped.
     fn request(&mut self, connection: usize, now_s: f64, response: Response);
+
+    /// Sends more of a response whose body so far has arrived. It is delivered as a response is,
+    /// with [`Part::Head`] for its first bytes.
+    fn resume(&mut self, connection: usize, now_s: f64, body_bytes: u64);
+
+    fn rtt_s(&self) -> f64;
 
     /// Hangs up, giving up any request in flight.
     fn close(&mut self, connection: usize);

@@ -50,6 +50,16 @@ pub(super) fn choose(state: &State<'_>) -> Value {
         "waited_s": state.waited_s,
         "previous": previous,
     });
+    if let Some(live) = state.live {
+        question["live"] = json!({
+            "latency_s": live.latency_s,
+            "target_latency_s": live.target_latency_s,
+            "playback_rate": live.playback_rate,
+            "available_segments": live.available_segments,
+            "jumps": live.jumps,
+            "idle_s": state.previous.map_or(0.0, |last| last.idle_s),
+        });
+    }
     let State { video, cut, .. } = *state;
     if !video.is_aligned() {
         let next = |wanted| {

@@ -119,7 +119,7 @@ impl Abr for Mpc {
         let (Some(forecast_bps), Some(last)) = (self.forecast_bps(), state.previous) else {
             return Ok(Decision::FIRST);
         };
-        let end = (state.segment + self.horizon).min(state.video.segment_count());
+        let end = (state.segment + self.horizon).min(state.known_segments());
         self.problem.pose(state.video, state.segment..end, forecast_bps);
         let start = plan::Plan { rung: last.rung, buffer_s: state.buffer_s, score: 0.0 };
         let (rung, _) = if self.prunes {

@@ -107,6 +107,7 @@ mod tests {
             requested_s: 0.0,
             latency_s: 0.0,
             elapsed_s,
+            idle_s: 0.0,
             stall_s: 0.0,
         });
         history.observe(&video(), 1, 4.0)

@@ -11,7 +11,8 @@ mod timing;
 use std::collections::HashMap;
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
+
+use crate::seeded;
 
 use super::*;
 use crate::Request;
@@ -85,14 +86,6 @@ fn lengths_s(stream: &Stream) -> Vec<f64> {
 fn assert_refused(result: Result<Stream>, line: Option<usize>, cause: &str) {
     let error = result.map(drop).unwrap_err();
     assert!(error.line == line && error.cause.contains(cause), "{cause}: {error:?}");
-}
-
-fn seeded() -> ProptestConfig {
-    ProptestConfig {
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    }
 }
 
 /// The text with a few of its values or words replaced by awkward ones.

@@ -1,6 +1,6 @@
 //! Size tables: Sabre's movie JSON, which gives the size of every segment at every rung.
 //!
-//! Two optional keys, which Sabre ignores, add unequal segment lengths and initialisation segments.
+//! Optional keys, which Sabre ignores, add unequal segment lengths, initialisation segments and audio.
 //! A table may also be CSV.
 
 mod csv;
@@ -36,6 +36,7 @@ struct Table {
     segment_durations_ms: Option<Vec<f64>>,
     /// By rung, as pairs of the first segment served and the size.
     init_sizes_bits: Option<Vec<Vec<(f64, f64)>>>,
+    audio_bitrate_kbps: Option<f64>,
 }
 
 /// Whether `text` is meant as a table, though perhaps a faulty one.
@@ -126,14 +127,18 @@ pub fn parse(text: &str) -> Result<Video, TableError> {
         inits: inits[rung].iter().map(init).collect(),
     };
     let lengths_s = lengths_ms.iter().map(|length_ms| length_ms / 1e3).collect();
-    Video::new(lengths_s, (0..rungs).map(rendition).collect()).map_err(|error| {
+    let video = Video::new(lengths_s, (0..rungs).map(rendition).collect()).map_err(|error| {
         let key = match error {
             VideoError::SegmentLength(_) => "segment_duration_ms",
             VideoError::SegmentCount(_) => "segment_sizes_bits",
             _ => "bitrates_kbps",
         };
         blame(key, None, format!("{error}; check {key}"))
-    })
+    })?;
+    let Some(kbps) = table.audio_bitrate_kbps else { return Ok(video) };
+    let key = "audio_bitrate_kbps";
+    let with_audio = video.with_constant_audio(thousandfold(kbps));
+    with_audio.map_err(|error| blame(key, None, format!("{error}; check {key}")))
 }
 
 /// Writes a table, or gives `None` if some sizes are unknown.
@@ -163,6 +168,9 @@ pub fn write(video: &Video) -> Option<String> {
         };
         json +=
             &format!("  \"init_sizes_bits\": {},\n", list(video.renditions().iter().map(pairs)));
+    }
+    if let Some(audio) = video.audio() {
+        json += &format!("  \"audio_bitrate_kbps\": {},\n", audio.bitrates_bps()[0] / 1e3);
     }
     let row = |segment| {
         list((0..=video.top_rung()).map(|rung| u128::from(video.size_bytes(segment, rung)) * 8))

@@ -1,13 +1,34 @@
-//! Finds a stream's audio, which only real players fetch.
+//! Finds a video's audio: the track that our player fetches, and all that a real player may.
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use testbed_player::http::Credentials;
 use testbed_player::manifest::{AudioPart, Manifest};
 use url::Url;
 
 use super::fetcher::Fetcher;
-use super::placed;
+use super::{BBB, Found, Lookup, Source, placed};
 use crate::support::output;
+
+/// A usual bitrate for stereo AAC.
+const BBB_AUDIO_BPS: f64 = 128e3;
+
+/// The video with its default audio track. Call it outside any tokio runtime.
+pub(crate) fn add_track(found: Found, lookup: &Lookup) -> Result<Found> {
+    let name = &found.name;
+    if !matches!(found.source, Source::Filler) {
+        bail!("{name} is a manifest");
+    }
+    let built_in_bps = lookup.source.eq_ignore_ascii_case(BBB).then_some(BBB_AUDIO_BPS);
+    let video = match lookup.audio_bps.or(built_in_bps) {
+        Some(bitrate_bps) => found.video.with_constant_audio(bitrate_bps)?,
+        None => found.video,
+    };
+    ensure!(
+        video.audio().is_some(),
+        "{name} has no audio; give it some with `video: {{ source: {name}, audio_bitrate: 128kbps }}`"
+    );
+    Ok(Found { video, ..found })
+}
 
 /// The audio of the manifest at `url`. No score depends on it, so a failure is only a warning.
 /// Call it outside any tokio runtime.

@@ -1,6 +1,7 @@
 //! Videos by name: the built-in one, data sets, size tables and manifests.
 
 pub(crate) mod audio;
+mod event;
 mod fetcher;
 mod sizes;
 
@@ -17,9 +18,12 @@ use url::Url;
 use super::datasets;
 use crate::support::spelling::nearest;
 use crate::support::{files, output, secrets, text};
+pub(crate) use event::{Chunks, LiveEvent};
 use fetcher::Fetcher;
 
-const BUILT_IN: &str = "bbb";
+pub(crate) const BBB: &str = "bbb";
+type Make = fn() -> Video;
+const BUILT_IN: [(&str, Make); 2] = [(BBB, Video::synthetic_bbb), ("twitch", Video::twitch)];
 /// Size tables have the same limit as manifests, since only their content tells them apart.
 const MAX_FILE_BYTES: u64 = MAX_MANIFEST_BYTES as u64;
 
@@ -32,6 +36,8 @@ pub(crate) struct Lookup {
     pub(crate) codec: Option<String>,
     /// For the origin of a URL.
     pub(crate) headers: http::HeaderMap,
+    /// The audio to give a video that is only sizes.
+    pub(crate) audio_bps: Option<f64>,
 }
 
 impl Lookup {
@@ -54,7 +60,9 @@ pub(crate) enum Source {
     /// Only sizes are known, so the origin sends filler.
     Filler,
     /// Real segments. Local files have `file:` URLs.
-    Manifest { url: Url, stream: Arc<Stream>, credentials: Credentials },
+    Manifest { url: Url, stream: Arc<Stream>, credentials: Credentials, audio: Option<Arc<Stream>> },
+    /// Either of those, played as a live event.
+    Event(Arc<LiveEvent>),
 }
 
 impl Source {
@@ -62,10 +70,14 @@ impl Source {
         if let Self::Manifest { stream, .. } = self { Some(stream) } else { None }
     }
 
+    pub(crate) fn event(&self) -> Option<&Arc<LiveEvent>> {
+        if let Self::Event(event) = self { Some(event) } else { None }
+    }
+
     /// What one session starts with. Cookies that it is given later are its own.
     pub(crate) fn session_credentials(&self) -> Credentials {
         match self {
-            Self::Filler => Credentials::default(),
+            Self::Filler | Self::Event(_) => Credentials::default(),
             Self::Manifest { credentials, .. } => credentials.fork(),
         }
     }
@@ -80,7 +92,7 @@ pub(crate) struct Opened {
 }
 
 pub(crate) enum Content {
-    /// The built-in video.
+    /// A built-in video.
     Synthetic(Video),
     /// With the columns that were taken, if it is CSV.
     Table(Video, Option<String>),
@@ -117,9 +129,9 @@ pub(crate) fn open(lookup: &Lookup, base_dir: &Path) -> Result<Opened> {
 
 fn open_source(lookup: &Lookup, base_dir: &Path) -> Result<Opened> {
     let name = lookup.source.as_str();
-    if name.eq_ignore_ascii_case(BUILT_IN) {
-        let content = Content::Synthetic(Video::synthetic_bbb());
-        return Ok(Opened { name: BUILT_IN.into(), content, credentials: Credentials::default() });
+    if let Some((name, make)) = BUILT_IN.into_iter().find(|it| it.0.eq_ignore_ascii_case(name)) {
+        let content = Content::Synthetic(make());
+        return Ok(Opened { name: name.into(), content, credentials: Credentials::default() });
     }
     if let Some(files) = datasets::files(name) {
         let files = files?;
@@ -137,8 +149,8 @@ fn open_source(lookup: &Lookup, base_dir: &Path) -> Result<Opened> {
             secrets::hide(&as_url) == as_url,
             "there is no such video file; if {as_url} is meant, begin with its scheme"
         );
-        let mend = nearest(name, [BUILT_IN]).map_or_else(
-            || format!("give {BUILT_IN}, a fetched set, a size table, or a manifest's file or URL"),
+        let mend = nearest(name, BUILT_IN.map(|it| it.0)).map_or_else(
+            || "give bbb, twitch, a fetched set, a size table, or a manifest's file or URL".into(),
             |name| format!("did you mean `{name}`?"),
         );
         bail!("no video is called `{name}`, and there is no file {}; {mend}", path.display());
@@ -210,7 +222,7 @@ impl Opened {
                 let stream = Arc::new(sizes::fill(stream, remote, &fetcher)?);
                 (
                     stream.video().clone(),
-                    Source::Manifest { url, stream, credentials: self.credentials },
+                    Source::Manifest { url, stream, credentials: self.credentials, audio: None },
                 )
             }
         };

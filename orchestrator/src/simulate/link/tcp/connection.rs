@@ -51,6 +51,9 @@ pub(super) struct Connection {
     flight: Flight,
     /// The two latest flights that deliver anything, the later last. No other can still be arriving.
     arrivals: [Arrival; 2],
+    /// The packets of a growing response's parts that share a round trip, and when that ends.
+    unacked_packets: f64,
+    first_ack_s: f64,
 }
 
 impl Connection {
@@ -72,6 +75,8 @@ impl Connection {
             has_sent_head: false,
             flight: Flight::default(),
             arrivals: Default::default(),
+            unacked_packets: 0.0,
+            first_ack_s: 0.0,
         }
     }
 
@@ -94,6 +99,21 @@ impl Connection {
         } else {
             self.expect(Awaited::Syn, at_s, path);
         }
+    }
+
+    /// Sends the next part of a response. It need not wait for ACKs if the window has room for it.
+    pub(super) fn resume(&mut self, body_bytes: u64, path: &mut Path) {
+        (self.has_sent_head, self.arrivals) = (false, Default::default());
+        (self.delivered_bytes, self.left_bytes) = (HEAD_BYTES, max(body_bytes as f64, 1.0));
+        self.acks_cross_uplink(path);
+        if path.now_s() >= self.first_ack_s {
+            (self.unacked_packets, self.first_ack_s) = (0.0, self.flight.round.at_s);
+        }
+        self.unacked_packets += f64::from(self.flight.round.sent_packets);
+        let packets = self.unacked_packets + (self.left_bytes / PAYLOAD_BYTES).ceil();
+        let free_s = if packets > self.control.window_packets() { self.first_ack_s } else { 0.0 };
+        self.acknowledge();
+        (self.awaited, self.wake_s) = (Awaited::Request, max(path.now_s(), free_s));
     }
 
     /// Does what is due at `now_s`, and says if the client gets something by it.

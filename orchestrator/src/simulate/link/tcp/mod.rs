@@ -79,6 +79,8 @@ impl TcpLink {
 }
 
 impl LinkModel for TcpLink {
+    const PACKET_PAYLOAD_BYTES: u64 = PAYLOAD_BYTES as u64;
+
     #[inline]
     fn advance(&mut self, until_s: f64) -> Option<Delivery> {
         while let Some((connection, due_s)) = self.next
@@ -101,6 +103,15 @@ impl LinkModel for TcpLink {
         }
         self.connections[connection].request(response, &mut self.path);
         self.reschedule(connection);
+    }
+
+    fn resume(&mut self, connection: usize, _: f64, body_bytes: u64) {
+        self.connections[connection].resume(body_bytes, &mut self.path);
+        self.reschedule(connection);
+    }
+
+    fn rtt_s(&self) -> f64 {
+        self.path.rtt_s()
     }
 
     fn close(&mut self, connection: usize) {

@@ -1,0 +1,268 @@
+//! Following a live stream: joining it, waiting for its segments, and keeping up with its edge.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Action, Ending, Phase, Playback, RequestOutcome};
+use crate::live::{CatchUp, Chunk, LiveSettings, LiveState, Moment, Next, Slot, Timeline};
+use crate::video::{Piece, SAME_CUT_S};
+use crate::{Request, Track, Video};
+
+/// How often the playback rate is set, the latency is sampled, and a timeline is asked again.
+const STEER_EVERY_S: f64 = 0.05;
+/// A segment that is due within this is due.
+const ROUNDING_S: f64 = 1e-6;
+
+pub(super) struct Live {
+    timeline: Arc<dyn Timeline>,
+    settings: LiveSettings,
+    catch_up: CatchUp,
+    pub(super) state: LiveState,
+    /// The positions that the session is to play, once it has joined.
+    span_s: Option<Range<f64>>,
+    /// The end of a segment this near is not worth a request.
+    sliver_s: f64,
+    /// By track.
+    arrivals: [Arrival; 2],
+    steered_s: f64,
+    is_refilling: bool,
+    /// What a track needs has left the window.
+    pub(super) must_jump: bool,
+}
+
+/// How far a track has come.
+#[derive(Clone, Copy, Debug, Default)]
+struct Arrival {
+    /// Where its whole segments end.
+    done_s: f64,
+    /// Where the segment in flight ends, and where its chunks so far do.
+    end_s: f64,
+    reached_s: f64,
+    chunk_s: Option<f64>,
+    timed_bytes: u64,
+    timed_s: f64,
+}
+
+impl Live {
+    pub(super) fn new(
+        timeline: Arc<dyn Timeline>,
+        settings: LiveSettings,
+        catch_up: CatchUp,
+        outline: &Video,
+    ) -> Self {
+        let target_latency_s = settings.target_latency_s;
+        Self {
+            timeline,
+            settings,
+            catch_up,
+            state: LiveState {
+                latency_s: target_latency_s,
+                target_latency_s,
+                playback_rate: 1.0,
+                available_segments: 1,
+                jumps: 0,
+            },
+            span_s: None,
+            sliver_s: SAME_CUT_S.min(outline.typical_segment_s() / 4.0),
+            arrivals: Default::default(),
+            steered_s: 0.0,
+            is_refilling: true,
+            must_jump: false,
+        }
+    }
+
+    pub(super) fn done_s(&self, track: Track) -> f64 {
+        self.arrivals[track as usize].done_s
+    }
+
+    pub(super) fn is_chunked(&self, track: Track) -> bool {
+        self.arrivals[track as usize].chunk_s.is_some()
+    }
+
+    fn edge_s(&self, now_s: f64) -> Option<f64> {
+        self.timeline.edge_s(now_s).ok().flatten().filter(|_| self.span_s.is_some())
+    }
+
+    /// A track's next segment if it can be requested, or else how long to wait.
+    pub(super) fn next(&self, track: Track, rung: usize, now_s: f64) -> Result<Next, f64> {
+        let edge_s = self.edge_s(now_s).ok_or(STEER_EVERY_S)?;
+        match self.timeline.segment_at(track, rung, self.done_s(track) + self.sliver_s, edge_s) {
+            Next::Unlisted => Err(STEER_EVERY_S),
+            Next::Segment(slot) if slot.due_s > edge_s + ROUNDING_S => Err(slot.due_s - edge_s),
+            next => Ok(next),
+        }
+    }
+
+    pub(super) fn begin(&mut self, track: Track, rung: usize, slot: &Slot) -> Request {
+        let Slot { number, ref span_s, chunk_s, init, .. } = *slot;
+        let done_s = self.done_s(track);
+        self.arrivals[track as usize] = Arrival {
+            done_s,
+            end_s: span_s.end,
+            reached_s: span_s.start,
+            chunk_s,
+            ..Arrival::default()
+        };
+        Request { segment: number, rung, init }
+    }
+
+    /// The outline's cut for a position. Only the session's end is its last.
+    fn cut_at(&self, outline: &Video, position_s: f64) -> usize {
+        match &self.span_s {
+            Some(span_s) if position_s + self.sliver_s < span_s.end => {
+                let cut = ((position_s - span_s.start) / outline.typical_segment_s()).round();
+                (cut as usize).min(outline.last_cut() - 1)
+            }
+            _ => outline.last_cut(),
+        }
+    }
+}
+
+impl Playback {
+    /// Takes a chunk of the segment that a track has in flight. It can change the deadlines.
+    pub fn receive_chunk(&mut self, track: Track, now_s: f64, chunk: Chunk) {
+        let is_wanted = match track {
+            Track::Video => matches!(self.phase, Phase::Fetching),
+            Track::Audio => self.wants_audio_bytes(),
+        };
+        let Some(live) = self.live.as_mut().filter(|_| is_wanted) else { return };
+        let arrival = &mut live.arrivals[track as usize];
+        let Some(chunk_s) = arrival.chunk_s else { return };
+        arrival.reached_s =
+            arrival.end_s.min(arrival.reached_s + chunk.length_s.unwrap_or(chunk_s));
+        arrival.timed_bytes += chunk.timed_bytes;
+        arrival.timed_s += chunk.timed_s;
+        let stall_s = self.buffer.extend_to(now_s, track, arrival.reached_s);
+        match track {
+            Track::Video => self.note_stall(track, stall_s),
+            Track::Audio => self.note_audio(now_s, stall_s),
+        }
+    }
+
+    /// Adds the rest of a segment whose body took `body_s`. It gives the stall that this ended,
+    /// and how much of that time the link waited for the encoder.
+    pub(super) fn complete_live(
+        &mut self,
+        track: Track,
+        now_s: f64,
+        size_bytes: u64,
+        body_s: f64,
+    ) -> (f64, f64) {
+        let Some(live) = &mut self.live else { return (0.0, 0.0) };
+        let arrival = &mut live.arrivals[track as usize];
+        arrival.done_s = arrival.end_s;
+        let busy_s = match arrival.timed_bytes {
+            0 => body_s,
+            timed_bytes => arrival.timed_s * size_bytes as f64 / timed_bytes as f64,
+        };
+        let stall_s = self.buffer.extend_to(now_s, track, arrival.end_s);
+        self.look_at_edge(now_s);
+        (stall_s, (body_s - busy_s).max(0.0))
+    }
+
+    /// The video's next segment, if it can be requested. If not, it waits in `phase` or moves on.
+    pub(super) fn await_segment(&mut self, now_s: f64, phase: Phase) -> Result<Slot, Action> {
+        let live = self.live.as_mut().ok_or(Action::Continue)?;
+        match live.next(Track::Video, self.rung, now_s) {
+            Ok(Next::Segment(slot)) => {
+                let ahead_s = live.edge_s(now_s).map_or(0.0, |edge_s| edge_s - slot.due_s);
+                live.state.available_segments =
+                    1 + ((ahead_s + ROUNDING_S) / self.video.typical_segment_s()) as usize;
+                let ended_s = self.previous.map(|it| it.requested_s + it.elapsed_s + it.idle_s);
+                self.waited_s = ended_s.map_or(0.0, |ended_s| (now_s - ended_s).max(0.0));
+                self.look_at_edge(now_s);
+                Ok(slot)
+            }
+            Ok(Next::Gone) => {
+                live.must_jump = true;
+                Err(self.enter(Phase::Waiting, now_s + STEER_EVERY_S))
+            }
+            Ok(_) if self.buffer.segments() == 0 => {
+                Err(self.fail(now_s, "the live stream ended before any of it was played".into()))
+            }
+            Ok(_) => {
+                self.buffer.move_to_cut(&self.video, self.video.last_cut());
+                self.buffer.extend(now_s, Track::Video, 0.0);
+                self.await_room(now_s);
+                Err(Action::Continue)
+            }
+            Err(wait_s) => Err(self.enter(phase, now_s + wait_s)),
+        }
+    }
+
+    /// What the chosen rung adds, and the initialisation segment that it needs.
+    #[cold]
+    pub(super) fn live_piece(&mut self, now_s: f64) -> Result<(Piece, Option<usize>), Action> {
+        let slot = self.await_segment(now_s, Phase::Pausing)?;
+        let live = self.live.as_mut().ok_or(Action::Continue)?;
+        let Request { segment, rung, init } = live.begin(Track::Video, self.rung, &slot);
+        let length_s = slot.span_s.end - live.done_s(Track::Video);
+        let end_cut = live.cut_at(&self.video, slot.span_s.end);
+        Ok((Piece { rung, segment, length_s, end_cut }, init))
+    }
+
+    /// Brings the latency up to date.
+    pub(super) fn look_at_edge(&mut self, now_s: f64) {
+        if let Some(live) = &mut self.live
+            && let Some(edge_s) = live.edge_s(now_s)
+        {
+            live.state.latency_s = edge_s - self.buffer.playhead.position_s(now_s);
+            live.state.playback_rate = self.buffer.playhead.rate();
+        }
+    }
+
+    /// Samples the latency, and then joins, jumps or sets the playback rate.
+    pub(super) fn steer(&mut self, now_s: f64, received_bytes: f64) -> Action {
+        self.alarm_s = self.time_limit_s.min(now_s + STEER_EVERY_S);
+        self.look_at_edge(now_s);
+        let Some(live) = &mut self.live else { return Action::Continue };
+        let span_s = now_s - std::mem::replace(&mut live.steered_s, now_s);
+        let LiveState { latency_s, target_latency_s, playback_rate: rate, .. } = live.state;
+        let buffer_s = self.buffer.playhead.ahead_s(now_s);
+        if self.buffer.has_started() {
+            self.buffer.card.add_latency(span_s, latency_s, (buffer_s > 0.0).then_some(rate));
+        }
+        if self.buffer.holds_the_end() && !live.must_jump {
+            return Action::Continue;
+        }
+        let edge_s = match live.timeline.edge_s(now_s) {
+            Ok(Some(edge_s)) => edge_s,
+            Ok(None) => return Action::Continue,
+            Err(cause) => {
+                self.leave_request(now_s, RequestOutcome::Unfinished, received_bytes);
+                return self.fail(now_s, cause);
+            }
+        };
+        let has_drifted = latency_s - target_latency_s > live.settings.max_drift_s;
+        if live.span_s.is_none() || live.must_jump || has_drifted {
+            return self.jump(now_s, edge_s - target_latency_s, received_bytes);
+        }
+        live.is_refilling =
+            buffer_s == 0.0 || (live.is_refilling && buffer_s <= target_latency_s / 2.0);
+        let moment = Moment { latency_s, buffer_s, rate, is_refilling: live.is_refilling };
+        live.state.playback_rate = live.catch_up.rate(&live.settings, moment);
+        self.buffer.playhead.set_rate(now_s, live.state.playback_rate);
+        Action::Continue
+    }
+
+    fn jump(&mut self, now_s: f64, position_s: f64, received_bytes: f64) -> Action {
+        self.leave_request(now_s, RequestOutcome::Unfinished, received_bytes);
+        self.buffer.jump(now_s, position_s);
+        if let Some(audio) = &mut self.audio {
+            audio.jump(now_s);
+        }
+        let Some(live) = &mut self.live else { return Action::Continue };
+        live.state.jumps += u32::from(live.span_s.is_some());
+        live.span_s.get_or_insert(position_s..position_s + self.video.duration_s());
+        live.arrivals = [Arrival { done_s: position_s, ..Arrival::default() }; 2];
+        live.must_jump = false;
+        let cut = live.cut_at(&self.video, position_s);
+        if cut == self.video.last_cut() {
+            let has_played = self.buffer.has_started();
+            return self.finish(now_s, if has_played { Ending::Played } else { Ending::TimedOut });
+        }
+        self.buffer.move_to_cut(&self.video, cut);
+        self.enter(Phase::Waiting, now_s);
+        Action::Cancel
+    }
+}
