@@ -8,7 +8,7 @@ use testbed_proxy::Clock;
 
 use super::lateness::TimingClock;
 use crate::experiment::matrix::Cell;
-use crate::present::live_sessions::{Reading, SessionHandle};
+use crate::present::live_sessions::{LiveReading, Reading, SessionHandle};
 use crate::results::score::{self, Played};
 
 /// A cell's clock, as a player that starts late sees it.
@@ -42,12 +42,15 @@ pub(crate) async fn play_watched(
             playback.buffer().clone(),
             playback.traffic(),
             playback.video().bitrates_bps()[playback.rung()],
+            playback
+                .live_state()
+                .map(|it| LiveReading { latency_s: it.latency_s, playback_rate: it.playback_rate }),
         )
     };
     let latest = Arc::new(Mutex::new(snapshot(&playback)));
     let shared = Arc::clone(&latest);
     handle.read_with(move || {
-        let (buffer, traffic, bitrate_bps) =
+        let (buffer, traffic, bitrate_bps, live) =
             shared.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let now_s = http::Clock::now_s(&clock);
         let scores = buffer.scores(now_s);
@@ -61,6 +64,7 @@ pub(crate) async fn play_watched(
             switches: scores.switches.into(),
             abandons: traffic.abandons.into(),
             is_estimate: false,
+            live,
         }
     });
     let (clock, mut timed_segments) = (TimingClock::new(clock), 0);

@@ -29,6 +29,14 @@ pub(crate) struct Reading {
     pub(crate) abandons: u64,
     /// The buffer, start-up and stalls are worked out from requests, and not seen.
     pub(crate) is_estimate: bool,
+    pub(crate) live: Option<LiveReading>,
+}
+
+/// Where a player stands in a live stream.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LiveReading {
+    pub(crate) latency_s: f64,
+    pub(crate) playback_rate: f64,
 }
 
 /// One session, or a link with no known player, as seen just now.

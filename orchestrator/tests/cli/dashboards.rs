@@ -12,6 +12,9 @@ use serde_json::Value;
 use crate::push::Server;
 use crate::support::{Running, Sandbox, eventually, finish, free_address, get, repository};
 
+/// It feeds the panels that only live streams have.
+const LIVE_EVENT: &str = "{ video: twitch, live: {}, duration: 10m, network: 3Mbps }";
+
 /// The unit ids that the dashboards use, from Grafana's list.
 const UNITS: [&str; 8] =
     ["bps", "pps", "decbytes", "s", "percentunit", "short", "none", "dateTimeFromNow"];
@@ -157,13 +160,18 @@ fn every_live_panel_has_data_and_a_stall_raises_the_alert() {
     let address = run.next_address();
     // Datagrams need no namespace, and feed the packet link's panels.
     let mut relay = sandbox.start("proxy --network 4Mbps --udp 0=9 --metrics 127.0.0.1:0");
-    let targets = [("testbed", address.as_str()), ("testbed", &relay.next_address())];
+    sandbox.write("event.yaml", LIVE_EVENT);
+    let mut event = sandbox.start("up event.yaml --listen 127.0.0.1:0");
+    let addresses = [address.clone(), relay.next_address(), event.next_address()];
+    let targets = addresses.each_ref().map(|address| ("testbed", address.as_str()));
     let prometheus = Prometheus::scraping(&sandbox, &targets);
     prometheus.assert_feeds(&dashboard("live"));
     eventually("the alert", || {
         prometheus.series(r#"ALERTS{alertname="TestbedRebuffering",alertstate="firing"}"#).pop()
     });
-    assert_promtool_accepts(&sandbox, &get(&address, "/metrics"));
+    for address in [&addresses[0], &addresses[2]] {
+        assert_promtool_accepts(&sandbox, &get(address, "/metrics"));
+    }
 }
 
 #[test]
@@ -188,6 +196,8 @@ fn every_nightly_panel_has_data_from_two_pushed_nights() {
             prometheus.series(&format!("testbed_result_passed == {}", 1 - status)).pop()
         });
     }
+    sandbox.write("event.yaml", LIVE_EVENT);
+    sandbox.run(&format!("nightly event.yaml --history events --pushgateway http://{gateway}"), 0);
     prometheus.assert_feeds(&dashboard("nightly"));
     assert_promtool_accepts(&sandbox, &get(&gateway, "/metrics"));
 }

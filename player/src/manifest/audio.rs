@@ -1,8 +1,11 @@
-//! The audio beside a manifest's video, so that another player's requests for it can be told apart.
+//! The audio beside a manifest's video: the track that we play, and all that another player may ask for.
 
 use url::Url;
 
-use super::{Fetch, Manifest, Result, Segments, content, dash, hls, limits, sidx};
+use super::{
+    Fetch, Manifest, ManifestError, Result, Segments, Stream, Summary, Track, Wanted, content,
+    dash, hls, limits, sidx,
+};
 use crate::http::Resource;
 
 /// A segment of audio, or its initialisation segment.
@@ -21,17 +24,44 @@ pub struct AudioPart {
     pub is_init: bool,
 }
 
+/// Each period's tracks.
+fn read(
+    text: &str,
+    url: &Url,
+    wanted: Wanted,
+    fetch: &mut impl Fetch,
+) -> Result<(Vec<Vec<Track>>, limits::Budget)> {
+    limits::check_size(text, url)?;
+    let mut budget = limits::Budget::default();
+    let periods = if content(text).starts_with('<') {
+        dash::audio(text, url, wanted, &mut budget)?
+    } else {
+        vec![hls::audio(text, url, wanted, fetch)?]
+    };
+    Ok((periods, budget))
+}
+
 impl Manifest {
+    /// The default audio track of the on-demand manifest that was found at `url`, as a stream of
+    /// one rung. It is an error if the audio is missing, or is inside the video's segments.
+    pub fn default_audio(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Stream> {
+        let (mut periods, budget) = read(text, url, Wanted::Default, fetch)?;
+        if periods.iter().any(Vec::is_empty) {
+            let cause = "the stream has no separate audio track from start to end; leave `audio` out, since any audio inside the video's segments comes with them";
+            return Err(ManifestError::new(url, None, cause));
+        }
+        // Every period plays its one track, under the first one's bitrate.
+        let bitrate_bps = periods.iter().flatten().find_map(|track| track.bitrate_bps);
+        periods.iter_mut().flatten().for_each(|track| track.bitrate_bps = bitrate_bps);
+        let summary =
+            Summary { bitrates_bps: bitrate_bps.map(|bps| vec![bps]), ..Summary::default() };
+        Self::new(url, summary, periods, budget).into_stream(fetch)
+    }
+
     /// Every part of each separate audio track of the on-demand manifest that was found at `url`.
     /// This reads the tracks' playlists and indexes, which [`Self::parse`] leaves alone.
     pub fn audio_parts(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Vec<AudioPart>> {
-        limits::check_size(text, url)?;
-        let mut budget = limits::Budget::default();
-        let periods = if content(text).starts_with('<') {
-            dash::audio(text, url, &mut budget)?
-        } else {
-            vec![hls::audio(text, url, fetch)?]
-        };
+        let (periods, budget) = read(text, url, Wanted::All, fetch)?;
         let (mut indexes, mut parts, mut first) = (sidx::Reader::new(budget), Vec::new(), 0);
         for tracks in periods {
             let mut most_segments = 0;

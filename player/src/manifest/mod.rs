@@ -106,6 +106,13 @@ pub struct Manifest {
     wanted_codec: Option<String>,
 }
 
+/// Which audio tracks are read.
+#[derive(Clone, Copy, PartialEq)]
+enum Wanted {
+    All,
+    Default,
+}
+
 /// One rung of one period.
 #[derive(Debug)]
 struct Track {

@@ -266,7 +266,7 @@ impl Video {
         self.renditions.iter().all(|rendition| {
             rendition.sizes_bytes.is_some()
                 && rendition.inits.iter().all(|init| init.size_bytes.is_some())
-        })
+        }) && self.audio().is_none_or(Self::has_sizes)
     }
 
     /// A segment's size, or its bitrate times its length where the size is unknown.

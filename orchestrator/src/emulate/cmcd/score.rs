@@ -31,6 +31,7 @@ impl Journal {
             switches: switches.count() as u64,
             abandons: self.count("abandoned"),
             is_estimate: viewing.is_estimate,
+            live: None,
         }
     }
 

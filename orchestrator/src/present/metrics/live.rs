@@ -6,7 +6,7 @@ use prometheus::proto::MetricFamily;
 use prometheus::{CounterVec, GaugeVec, Opts};
 use testbed_proxy::{LinkStats, PacketStats};
 
-use crate::present::live_sessions::{LiveSessions, Reading};
+use crate::present::live_sessions::{LiveReading, LiveSessions, Reading};
 use crate::results::Status;
 
 /// Sessions past this many have no series of their own, and count in the totals when they end.
@@ -60,6 +60,20 @@ const PLAYER: &[Metric<Reading>] = &[
         name: "testbed_player_estimated",
         help: "1 if the buffer, start-up and stalls are estimates.",
         value: |player| player.is_estimate.into(),
+    },
+];
+
+/// Only a player of a live stream has these.
+const LIVE_STREAM: &[Metric<LiveReading>] = &[
+    Metric {
+        name: "testbed_player_latency_seconds",
+        help: "Distance from the playhead to the live stream's edge.",
+        value: |player| player.latency_s,
+    },
+    Metric {
+        name: "testbed_player_playback_rate_ratio",
+        help: "How fast the live stream plays.",
+        value: |player| player.playback_rate,
     },
 ];
 
@@ -141,8 +155,12 @@ pub(super) fn families(live_sessions: &LiveSessions) -> Result<Vec<MetricFamily>
     let packets = links.iter().filter_map(|link| {
         Some(Series { labels: link.labels.clone(), subject: link.subject.packets? })
     });
+    let following = players.iter().filter_map(|player| {
+        Some(Series { labels: player.labels.clone(), subject: player.subject.live? })
+    });
     Ok([
         collect(PLAYER, &players)?,
+        collect(LIVE_STREAM, &following.collect::<Vec<_>>())?,
         collect(LINK, &links)?,
         collect(PACKETS, &packets.collect::<Vec<_>>())?,
         live_sessions.downloads.collect(),

@@ -33,6 +33,7 @@ pub(super) fn synthetic_inputs(manifest: &RunManifest) -> Option<String> {
     let traces = count("network", "format", "synthetic");
     let parts = [
         (count("video", "label", "bbb") > 0).then(|| "the segment sizes of bbb".to_owned()),
+        (count("video", "label", "twitch") > 0).then(|| "the segment sizes of twitch".to_owned()),
         (traces > 0).then(|| counted(traces, "network trace")),
     ];
     let parts: Vec<String> = parts.into_iter().flatten().collect();

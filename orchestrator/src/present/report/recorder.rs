@@ -15,9 +15,9 @@ const MAX_TRACKS: usize = 200;
 const MAX_SAMPLES: usize = 1000;
 
 /// The tick, time (s), capacity (kbit/s), bytes sent, bitrate (kbit/s), buffer (s), rebuffering (s),
-/// abandons and packets. Counts are running totals, so that no event is lost with a dropped sample.
+/// abandons, packets and latency (s). Counts are running totals, so that no event is lost with a dropped sample.
 #[derive(Clone, Copy, Serialize)]
-struct Sample(u64, f64, f64, u64, f64, f64, f64, u64, Option<PacketSample>);
+struct Sample(u64, f64, f64, u64, f64, f64, f64, u64, Option<PacketSample>, Option<f64>);
 
 /// One session's history.
 #[derive(Clone, Serialize)]
@@ -133,6 +133,7 @@ impl Track {
                     it.dropped_packets + it.lost_packets,
                 )
             }),
+            player.live.map(|live| trimmed(live.latency_s, 2)),
         ));
     }
 }

@@ -63,7 +63,7 @@ struct Timeline<'a> {
     events: Events,
 }
 
-/// What a session's requests for video say of it.
+/// What a session's requests say of it. Those for audio show only in the stalls.
 #[derive(Debug, Default, PartialEq, Serialize)]
 struct Events {
     start_s: f64,
@@ -72,6 +72,8 @@ struct Events {
     bitrate: Vec<Point>,
     /// The buffer's level after each request. It drains by itself in between.
     levels: Vec<Point>,
+    /// The distance to a live stream's edge after each request.
+    latency: Vec<Point>,
     /// Each stall's start and end.
     stalls: Vec<[f64; 2]>,
     /// With the kbit/s that was given up.
@@ -166,9 +168,12 @@ fn choose<'a>(groups: &'a [Group<'a>], networks: &Networks<'_>) -> Vec<(&'a Row,
 
 impl Events {
     fn of(requests: &[RequestRow], status: Status) -> Self {
+        let stall =
+            |it: &RequestRow| [it.ended_s - it.stall_s, it.ended_s].map(|at_s| trimmed(at_s, 2));
+        let stalls = requests.iter().filter(|it| it.stall_s > 0.0).map(stall).collect();
         let mut requests = requests.iter().filter(|it| !it.kind.starts_with("audio")).peekable();
         let start_s = requests.peek().map_or(0.0, |first| trimmed(first.requested_s, 2));
-        let mut events = Self { start_s, ..Self::default() };
+        let mut events = Self { start_s, stalls, ..Self::default() };
         for request in requests {
             let (ended_s, kbps) = (trimmed(request.ended_s, 2), request.bitrate_kbps);
             // Other players need not say what they ask for.
@@ -176,9 +181,7 @@ impl Events {
                 events.bitrate.push([trimmed(request.requested_s, 2), kbps]);
             }
             events.levels.push([ended_s, trimmed(request.buffer_after_s, 2)]);
-            if request.stall_s > 0.0 {
-                events.stalls.push([trimmed(request.ended_s - request.stall_s, 2), ended_s]);
-            }
+            events.latency.extend(request.latency_s.map(|it| [ended_s, trimmed(it, 2)]));
             if request.outcome == "abandoned" {
                 events.abandons.push([ended_s, kbps]);
             }
@@ -186,7 +189,9 @@ impl Events {
             events.end_s = events.end_s.max(trimmed(request.ended_s + playing_out_s, 2));
         }
         // Their requests may also overlap.
-        events.levels.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        for points in [&mut events.levels, &mut events.latency] {
+            points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        }
         events
     }
 }
@@ -236,6 +241,7 @@ mod tests {
             end_s: 9.0,
             bitrate: vec![[0.0, 900.0], [3.0, 200.0]],
             levels: vec![[1.0, 3.0], [3.0, 1.0], [6.0, 3.0]],
+            latency: Vec::new(),
             stalls: vec![[4.0, 6.0]],
             abandons: vec![[3.0, 900.0]],
         };

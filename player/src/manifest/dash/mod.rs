@@ -16,7 +16,7 @@ use roxmltree::Node;
 use url::Url;
 
 use super::limits::Budget;
-use super::{Manifest, ManifestError, Summary, Track, content, nearest, quoted};
+use super::{Manifest, ManifestError, Summary, Track, Wanted, content, nearest, quoted};
 use choice::Choice;
 use ladder::{Ladder, Rung};
 use segments::{Plan, Scope};
@@ -69,12 +69,13 @@ pub(super) fn narrow(text: &str, url: &Url, codec: Option<&str>) -> Result<Strin
 pub(super) fn audio(
     text: &str,
     url: &Url,
+    wanted: Wanted,
     budget: &mut Budget,
 ) -> Result<Vec<Vec<Track>>, ManifestError> {
     xml::with_root(text, url, |mpd| {
         let periods = periods(mpd, xml::duration_s(mpd, "mediaPresentationDuration")?)?;
         let root = Scope::of_root(mpd, url)?;
-        periods.iter().map(|period| period.audio(&root, budget)).collect()
+        periods.iter().map(|period| period.audio(&root, wanted, budget)).collect()
     })
 }
 
@@ -197,19 +198,31 @@ impl<'a> Period<'a> {
         own.rungs.iter().zip(copies).map(plan).collect()
     }
 
-    fn audio(&self, root: &Scope<'a>, budget: &mut Budget) -> Result<Vec<Track>> {
-        let (scope, mut tracks) = (root.enter(self.element)?, Vec::new());
-        for set in children(self.element, "AdaptationSet") {
-            let scope = scope.enter(set)?;
-            for representation in children(set, "Representation").filter(|&it| is_audio(set, it)) {
-                let bitrate_bps = xml::positive(representation, "bandwidth")?;
-                let own = scope.enter(representation)?;
-                let plan = own.plan(bitrate_bps.unwrap_or(0.0), self.length_s, 1, budget)?;
-                tracks.push(Track { bitrate_bps, segments: plan.expand(None)? });
-            }
+    fn audio(&self, root: &Scope<'a>, wanted: Wanted, budget: &mut Budget) -> Result<Vec<Track>> {
+        let scope = root.enter(self.element)?;
+        let track = |(set, representation)| {
+            let bitrate_bps = xml::positive(representation, "bandwidth")?;
+            let own = scope.enter(set)?.enter(representation)?;
+            let plan = own.plan(bitrate_bps.unwrap_or(0.0), self.length_s, 1, budget)?;
+            Ok(Track { bitrate_bps, segments: plan.expand(None)? })
+        };
+        match wanted {
+            Wanted::All => audio_of(self.element).map(track).collect(),
+            Wanted::Default => default_audio(self.element).into_iter().map(track).collect(),
         }
-        Ok(tracks)
     }
+}
+
+/// A period's audio representations, each after its set.
+fn audio_of<'a>(period: Node<'a, 'a>) -> impl Iterator<Item = (Node<'a, 'a>, Node<'a, 'a>)> {
+    let sets = children(period, "AdaptationSet");
+    let all = sets.flat_map(|set| children(set, "Representation").map(move |it| (set, it)));
+    all.filter(|&(set, representation)| is_audio(set, representation))
+}
+
+/// The first that is no commentary, dub or the like, or else the first of all.
+fn default_audio<'a>(period: Node<'a, 'a>) -> Option<(Node<'a, 'a>, Node<'a, 'a>)> {
+    audio_of(period).min_by_key(|&(set, _)| properties::is_side_video(set))
 }
 
 fn is_audio<'a>(set: Node<'a, 'a>, representation: Node<'a, 'a>) -> bool {

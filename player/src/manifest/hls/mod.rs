@@ -13,7 +13,7 @@ use url::{Position, Url};
 use super::limits::{self, Budget};
 use super::warnings::leave_out;
 use super::{
-    Fetch, Listing, Manifest, ManifestError, Result, Segments, Summary, Track, content,
+    Fetch, Listing, Manifest, ManifestError, Result, Segments, Summary, Track, Wanted, content,
     range_bytes, resolve,
 };
 use attributes::Attributes;
@@ -57,8 +57,24 @@ pub(super) fn parse(
 }
 
 /// The audio renditions that have playlists of their own.
-pub(super) fn audio(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Vec<Track>> {
-    let (top, mut playlists) = (Playlist::new(text, url, &Variables::default())?, Vec::new());
+pub(super) fn audio(
+    text: &str,
+    url: &Url,
+    wanted: Wanted,
+    fetch: &mut impl Fetch,
+) -> Result<Vec<Track>> {
+    let top = Playlist::new(text, url, &Variables::default())?;
+    let playlists = audio_playlists(&top, url, wanted)?;
+    let track = |(number, url): &(usize, Url)| {
+        let (listing, _) = top.follow(*number, url, playlists.len(), fetch)?;
+        Ok(Track { bitrate_bps: None, segments: Segments::Listed(listing) })
+    };
+    playlists.iter().map(track).collect()
+}
+
+/// Each with its line. The default is the first that says so, or else the first, and may have none.
+fn audio_playlists(top: &Playlist<'_>, url: &Url, wanted: Wanted) -> Result<Vec<(usize, Url)>> {
+    let mut playlists = Vec::new();
     for (number, line) in top.lines() {
         let blame = |cause| top.blame(number, cause);
         let (RENDITION, list) = tag(line) else { continue };
@@ -66,6 +82,14 @@ pub(super) fn audio(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Vec
             Err(_) if !list.contains("TYPE=AUDIO") => continue,
             attributes => attributes.map_err(blame)?,
         };
+        let is_default = wanted == Wanted::Default
+            && attributes.is("TYPE", "AUDIO")
+            && attributes.is("DEFAULT", "YES");
+        if is_default {
+            let own =
+                attributes.get("URI").map(|it| Ok((number, resolve(url, it).map_err(blame)?)));
+            return own.into_iter().collect();
+        }
         let reference = attributes.get("URI").filter(|_| attributes.is("TYPE", "AUDIO"));
         let Some(reference) = reference else { continue };
         let url = resolve(url, reference).map_err(blame)?;
@@ -74,11 +98,8 @@ pub(super) fn audio(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Vec
             limits::check_rungs(playlists.len()).map_err(blame)?;
         }
     }
-    let track = |(number, url): &(usize, Url)| {
-        let (listing, _) = top.follow(*number, url, playlists.len(), fetch)?;
-        Ok(Track { bitrate_bps: None, segments: Segments::Listed(listing) })
-    };
-    playlists.iter().map(track).collect()
+    playlists.truncate(if wanted == Wanted::Default { 1 } else { usize::MAX });
+    Ok(playlists)
 }
 
 /// The main playlist without the video variants that are no rung of `ladder_bps`, nor its backup.

@@ -41,3 +41,30 @@ fn hls_audio_is_each_rendition_that_has_a_playlist() {
     assert_eq!(parts(both, master).unwrap(), "0/0 e0, 0/1 e1, 1/0* f, 1/0 f0");
     assert_eq!(parts(english(), master).unwrap_err().line, Some(6));
 }
+
+fn default_track(mut files: Files, text: &str) -> Result<String> {
+    let stream = Manifest::default_audio(text, &Url::parse(ROOT).unwrap(), &mut files)?;
+    let first = stream.resources().next().unwrap().url.as_str().replace(ROOT, "");
+    Ok(format!("{first} at {}", stream.video().bitrates_bps()[0]))
+}
+
+#[test]
+fn the_default_track_is_the_main_one_and_not_just_the_first() {
+    let mpd = r#"<MPD><Period duration="PT2S"><SegmentTemplate media="$RepresentationID$" duration="2"/>
+        <AdaptationSet contentType="audio"><Role schemeIdUri="urn:mpeg:dash:role:2011" value="commentary"/>
+        <Representation id="talk" bandwidth="32000"/></AdaptationSet>
+        <AdaptationSet contentType="audio"><Representation id="main" bandwidth="96000"/></AdaptationSet>
+        </Period></MPD>"#;
+    assert_eq!(default_track(Files::default(), mpd).unwrap(), "main at 96000");
+
+    let master = r#"#EXTM3U
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="fr",URI="fr"
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="en",DEFAULT=YES,URI="en""#;
+    let playlist = "#EXTM3U\n#EXTINF:2,\n#EXT-X-BYTERANGE:16000@0\ne0\n#EXT-X-ENDLIST";
+    assert_eq!(
+        default_track(Files::default().with("en", playlist), master).unwrap(),
+        "e0 at 64000"
+    );
+    let muxed = default_track(Files::default(), &master.replace(r#",URI="en""#, ""));
+    assert!(muxed.unwrap_err().cause.contains("leave `audio` out"));
+}

@@ -1,12 +1,14 @@
 //! Finds a video's audio: the track that our player fetches, and all that a real player may.
 
-use anyhow::{Result, bail, ensure};
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
 use testbed_player::http::Credentials;
 use testbed_player::manifest::{AudioPart, Manifest};
 use url::Url;
 
 use super::fetcher::Fetcher;
-use super::{BBB, Found, Lookup, Source, placed};
+use super::{BBB, Found, Lookup, RemoteSizes, Source, placed, sizes};
 use crate::support::output;
 
 /// A usual bitrate for stereo AAC.
@@ -15,8 +17,18 @@ const BBB_AUDIO_BPS: f64 = 128e3;
 /// The video with its default audio track. Call it outside any tokio runtime.
 pub(crate) fn add_track(found: Found, lookup: &Lookup) -> Result<Found> {
     let name = &found.name;
-    if !matches!(found.source, Source::Filler) {
-        bail!("{name} is a manifest");
+    if let Source::Manifest { url, stream, credentials, .. } = found.source {
+        ensure!(
+            lookup.audio_bps.is_none(),
+            "{name} has its own audio or none; leave `audio_bitrate` out"
+        );
+        let mut fetcher = Fetcher::new(&credentials)?;
+        let (found_at, text) = fetcher.read_text(&url)?;
+        let audio = Manifest::default_audio(&text, &found_at, &mut fetcher).map_err(placed)?;
+        let audio = Arc::new(sizes::fill(audio, RemoteSizes::Leave, &fetcher)?);
+        let video = found.video.with_audio(audio.video().clone());
+        let source = Source::Manifest { url, stream, credentials, audio: Some(audio) };
+        return Ok(Found { name: found.name, video, source });
     }
     let built_in_bps = lookup.source.eq_ignore_ascii_case(BBB).then_some(BBB_AUDIO_BPS);
     let video = match lookup.audio_bps.or(built_in_bps) {

@@ -5,7 +5,8 @@ let histories = new Map();
 let latest = { tracks: [], running_count: 0, ended_count: 0 };
 
 function absorb(update) {
-  const fields = "tick at_s capacity sent_bytes bitrate buffer_s rebuffer_s abandons packets";
+  const fields =
+    "tick at_s capacity sent_bytes bitrate buffer_s rebuffer_s abandons packets latency_s";
   const named = (sample) =>
     Object.fromEntries(fields.split(" ").map((field, place) => [field, sample[place]]));
   const history = ({ session, stride, samples }) => {
@@ -61,6 +62,7 @@ function timelineOf(track, isLive) {
     bitrate: track.has_player ? series("bitrate") : throughputOf(samples),
     buffer: track.has_player ? series("buffer_s") : null,
     packets: series("packets").filter(([, sample]) => sample),
+    latency: series("latency_s").filter(([, latency_s]) => latency_s !== null),
     stalls: stallsOf(pairs),
     abandons: pairs
       .filter(([a, b]) => b.abandons > a.abandons)

@@ -182,7 +182,7 @@ function meansCard() {
 }
 
 /** The buffer's whole course, from its level after each request. */
-function sawtooth({ start_s, levels, end_s }) {
+function sawtooth({ start_s, levels, latency, end_s }) {
   const points = [[start_s, 0]];
   const drainUntil = (at_s) => {
     const [since_s, level_s] = points.at(-1);
@@ -190,7 +190,9 @@ function sawtooth({ start_s, levels, end_s }) {
     points.push([at_s, Math.max(0, since_s + level_s - at_s)]);
   };
   for (const point of levels) {
-    drainUntil(point[0]);
+    // A live stream's chunks fill the buffer as it drains, unless they are held up.
+    const [since_s, level_s] = points.at(-1);
+    if (latency.length === 0 || since_s + level_s < point[0]) drainUntil(point[0]);
     points.push(point);
   }
   drainUntil(end_s);

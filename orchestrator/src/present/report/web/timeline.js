@@ -1,7 +1,8 @@
 // Sessions second by second, for both the report and the live page.
 //
 // A timeline has a `session`, `label`, `network`, `badges` and `end_s`, and lists of [seconds, value]:
-// `capacity` and `bitrate` (kbit/s from then on), `buffer` (seconds) and `abandons` (kbit/s).
+// `capacity` and `bitrate` (kbit/s from then on), `buffer` (seconds), `abandons` (kbit/s)
+// and a live stream's `latency` (seconds).
 // `stalls` are [from, to]. With no player to watch there is no `buffer`, and `bitrate` is throughput.
 // `packets` are [seconds, [queueing delay in ms, window in kB, packets dropped or lost so far]].
 
@@ -26,7 +27,7 @@ function sharedLimits(timelines) {
   return {
     end_s: greatest(timelines.map((it) => it.end_s)),
     kbps: Math.max(peak("bitrate"), Math.min(peak("capacity"), ceiling || Infinity)),
-    buffer_s: peak("buffer"),
+    buffer_s: Math.max(peak("buffer"), peak("latency")),
     packets: [0, 1].map((place) =>
       greatest([1, ...timelines.flatMap((it) => it.packets).map(([, sample]) => sample[place])]),
     ),
@@ -62,8 +63,9 @@ function packetStrips({ packets, end_s }, limits, x, top, theme) {
 }
 
 function timelineChart(timeline, limits, width, theme) {
-  const { capacity, bitrate, buffer, stalls, abandons, end_s } = timeline;
+  const { capacity, bitrate, buffer, latency, stalls, abandons, end_s } = timeline;
   const [blue, green, vermilion] = [BLUE, GREEN, VERMILION].map((it) => theme.series[it]);
+  const latencyInk = latency.length > 0 && { colour: theme.ink };
   const cross = (x, y) => {
     const d =
       trace([
@@ -83,6 +85,7 @@ function timelineChart(timeline, limits, width, theme) {
     capacity.length > 0 && { text: "Capacity", key: swatchKey(capacityInk) },
     { text: buffer ? "Bitrate" : "Throughput", key: lineKey({ colour: blue }) },
     buffer && { text: "Buffer", key: lineKey({ colour: green }) },
+    latencyInk && { text: "Latency", key: lineKey(latencyInk) },
     buffer && { text: "Stall", key: swatchKey(stallInk) },
     buffer && { text: "Abandon", key: cross },
     hasPackets && { text: "Dropped or lost", key: tick },
@@ -108,17 +111,19 @@ function timelineChart(timeline, limits, width, theme) {
     const hint = tip(`Stalled for ${number(to_s - from_s, 2)} s at ${number(from_s, 1)} s`);
     return svg("rect", { x: x(from_s), y: rate.to, ...size, ...stallInk }, hint);
   };
-  const levels = buffer?.map(([at_s, level_s]) => [x(at_s), level(level_s)]);
+  const atLevel = ([at_s, level_s]) => [x(at_s), level(level_s)];
+  const levels = buffer?.map(atLevel);
   const marks = [
     key.marks,
     yAxis(rate, x.from, x.to, "Rate (Mbit/s)", theme),
     xAxis(x, rate.to, rate.from, buffer ? null : timeTitle, theme),
     area(stairs(capacity, end_s).map(atRate), rate.from - 0.5, capacityInk),
     buffer && [
-      yAxis(level, x.from, x.to, "Buffer (s)", theme),
+      yAxis(level, x.from, x.to, latencyInk ? "Seconds" : "Buffer (s)", theme),
       xAxis(x, level.to, level.from, timeTitle, theme),
       area(levels, level.from, { fill: green, opacity: 0.15 }),
       curve(levels, { colour: green }, 1.25),
+      latencyInk && curve(latency.map(atLevel), latencyInk, 1.25),
     ],
     stalls.map(stall),
     curve(stairs(bitrate, end_s).map(atRate), { colour: blue }),
