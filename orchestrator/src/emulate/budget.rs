@@ -14,6 +14,8 @@ const CORE_S_PER_BYTE: f64 = 0.5e-9;
 /// On a packet link: two reads, two writes and the kernel's TCP, for a packet and its answer.
 const CORE_S_PER_PACKET: f64 = 25e-6;
 const CHUNKS_PER_S: f64 = 50.0;
+/// A live event's burst goes in ten steps, each on a timer of its own.
+const CHUNKS_PER_BURST: f64 = 10.0;
 const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
 /// Twice what a headless Chromium takes to play small pictures. Large ones need a lower `--jobs`.
 const CORES_PER_REAL_PLAYER: f64 = 0.3;
@@ -51,10 +53,10 @@ pub(super) fn jobs_within_files(matrix: &Matrix, open_file_limit: u64) -> usize 
         let starts_programs = cell.entry.members.iter().any(|member| member.command().is_some());
         let has_stream = |player| !matches!(cell.video_of(player).source, Source::Filler);
         let reaches_out = starts_programs || (0..cell.entry.members.len()).any(has_stream);
-        let players = cell.players as u64;
-        1 + players * (FILES_PER_PLAYER + u64::from(reaches_out) * FILES_PER_OUTSIDE_LINK)
+        let connections = cell.players as u64 * tracks(&cell);
+        1 + connections * (FILES_PER_PLAYER + u64::from(reaches_out) * FILES_PER_OUTSIDE_LINK)
             + u64::from(has_packets(cell.network))
-                * (FILES_PER_PACKET_LINK + players * FILES_PER_PLAYER)
+                * (FILES_PER_PACKET_LINK + connections * FILES_PER_PLAYER)
     };
     (open_file_limit.saturating_sub(SPARE_FILES) / cells(matrix).map(files).max().unwrap_or(1))
         as usize
@@ -85,6 +87,10 @@ pub(super) fn runtime_plan(matrix: &Matrix, speed: f64, jobs: usize) -> (usize, 
     }
 }
 
+fn tracks(cell: &Cell<'_>) -> u64 {
+    1 + u64::from(cell.scenario.has_audio())
+}
+
 fn has_packets(network: &Network) -> bool {
     network.transport.congestion_control.is_some()
 }
@@ -111,8 +117,11 @@ fn cores_needed(cell: &Cell<'_>, speed: f64) -> f64 {
         (0..cell.players).filter_map(|player| cell.player_spec(player).real_player());
     let packets_per_s =
         if has_packets(cell.network) { carried_bps / 8.0 / PACKET_BYTES as f64 } else { 0.0 };
+    let burst_s = cell.video.source.event().and_then(|event| event.chunk_s);
+    let chunks_per_s = CHUNKS_PER_S + burst_s.map_or(0.0, |burst_s| CHUNKS_PER_BURST / burst_s);
+    let transfers = players * tracks(cell) as f64;
     packets_per_s * CORE_S_PER_PACKET
-        + players * (CHUNKS_PER_S * speed).min(MAX_CHUNKS_PER_REAL_S) * CORE_S_PER_CHUNK
+        + transfers * (chunks_per_s * speed).min(MAX_CHUNKS_PER_REAL_S) * CORE_S_PER_CHUNK
         + carried_bps / 8.0 * speed * CORE_S_PER_BYTE
         + real_players.count() as f64 * CORES_PER_REAL_PLAYER
 }
