@@ -67,6 +67,19 @@ fn bursts_show_the_links_rate_though_each_download_lasts_a_segment() {
 }
 
 #[test]
+fn a_rung_whose_chunks_each_fit_a_packet_is_left_again() {
+    let steps = "[{ duration: 20s, bandwidth: 300kbps }, { duration: 60s, bandwidth: 3Mbps }]";
+    let live = LOW_LATENCY.replace("100ms", "33ms");
+    let (sandbox, network) =
+        (Sandbox::new(), format!("network: {{ steps: {steps}, rtt: 10ms, transport: cubic }}"));
+    for session in 0..sandbox.sim("run", &format!("{live}{THE_THREE}duration: 1m\n{network}")).len()
+    {
+        let log = requests(&sandbox, "run", session, "media");
+        assert_eq!([&log[30], &log[119]].map(|it| it.number("rung")), [0.0, 2.0]);
+    }
+}
+
+#[test]
 fn a_chunk_arrives_one_way_after_it_is_made_and_a_whole_segment_a_round_trip_after() {
     let sandbox = Sandbox::new();
     sandbox.write("600.csv", "duration_s,600kbps_bytes\n0.5,37500\n");
@@ -181,7 +194,7 @@ for line in sys.stdin:
         print(json.dumps({"rung": 0, "reason": str(asked["live"]["available_segments"])}), flush=True)
 "#;
     sandbox.write("p.py", program);
-    sandbox.sim("run", "{ live: 9s, duration: 30s, network: 8Mbps, abr: { name: external, command: python3 p.py } }");
+    sandbox.sim("run", "{ live: 9s, duration: 30s, network: 8Mbps, abr: { name: external, command: [python3, p.py] } }");
     let log = requests(&sandbox, "run", 0, "media");
     assert_eq!(
         log[..5].iter().map(|it| it.text("reason")).collect::<Vec<_>>(),

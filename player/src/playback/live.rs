@@ -12,6 +12,8 @@ use crate::{Request, Track, Video};
 const STEER_EVERY_S: f64 = 0.05;
 /// A segment that is due within this is due.
 const ROUNDING_S: f64 = 1e-6;
+/// A burst that fits one packet cannot be timed, so a request waits until this much is ready.
+const TIMEABLE_BYTES: f64 = 3000.0;
 
 pub(super) struct Live {
     timeline: Arc<dyn Timeline>,
@@ -22,6 +24,8 @@ pub(super) struct Live {
     span_s: Option<Range<f64>>,
     /// The end of a segment this near is not worth a request.
     sliver_s: f64,
+    /// By rung, how much of a chunked segment is to exist before it is requested.
+    timeable_s: Vec<f64>,
     /// By track.
     arrivals: [Arrival; 2],
     steered_s: f64,
@@ -51,6 +55,8 @@ impl Live {
         outline: &Video,
     ) -> Self {
         let target_latency_s = settings.target_latency_s;
+        let longest_wait_s = (outline.typical_segment_s() / 2.0).min(target_latency_s / 4.0);
+        let timeable_s = |bps: &f64| (TIMEABLE_BYTES * 8.0 / bps).min(longest_wait_s);
         Self {
             timeline,
             settings,
@@ -64,6 +70,7 @@ impl Live {
             },
             span_s: None,
             sliver_s: SAME_CUT_S.min(outline.typical_segment_s() / 4.0),
+            timeable_s: outline.bitrates_bps().iter().map(timeable_s).collect(),
             arrivals: Default::default(),
             steered_s: 0.0,
             is_refilling: true,
@@ -86,11 +93,19 @@ impl Live {
     /// A track's next segment if it can be requested, or else how long to wait.
     pub(super) fn next(&self, track: Track, rung: usize, now_s: f64) -> Result<Next, f64> {
         let edge_s = self.edge_s(now_s).ok_or(STEER_EVERY_S)?;
-        match self.timeline.segment_at(track, rung, self.done_s(track) + self.sliver_s, edge_s) {
-            Next::Unlisted => Err(STEER_EVERY_S),
-            Next::Segment(slot) if slot.due_s > edge_s + ROUNDING_S => Err(slot.due_s - edge_s),
-            next => Ok(next),
-        }
+        let next =
+            self.timeline.segment_at(track, rung, self.done_s(track) + self.sliver_s, edge_s);
+        let due_s = match &next {
+            Next::Unlisted => return Err(STEER_EVERY_S),
+            Next::Segment(Slot { span_s, due_s, chunk_s: Some(_), .. })
+                if track == Track::Video =>
+            {
+                due_s.max(span_s.start + self.timeable_s[rung])
+            }
+            Next::Segment(slot) => slot.due_s,
+            _ => edge_s,
+        };
+        if due_s > edge_s + ROUNDING_S { Err(due_s - edge_s) } else { Ok(next) }
     }
 
     pub(super) fn begin(&mut self, track: Track, rung: usize, slot: &Slot) -> Request {
