@@ -73,19 +73,29 @@ impl Player {
         let Line { track, connection, .. } = line;
         // Taking the start off again could round to just before the deadline.
         let session_s = self.playback.track_deadline_s(track);
-        let received_bytes = match &mut self.requests[track as usize].feed {
-            None => link.received_bytes(connection),
-            Some(feed) if feed.due_s <= now_s => {
-                feed.send_part(connection, now_s, link);
+        let received_bytes = if self.requests[track as usize].feed.is_none() {
+            link.received_bytes(connection)
+        } else {
+            let Some(received_bytes) = self.tend_feed(line, now_s, link) else {
                 return Action::Continue;
-            }
-            Some(feed) => {
-                let received_bytes = feed.received_bytes(connection, link);
-                self.playback.receive_chunk(track, session_s, feed.whole_chunks(received_bytes));
-                received_bytes
-            }
+            };
+            received_bytes
         };
         self.playback.handle_track(track, session_s, Event::Deadline { received_bytes })
+    }
+
+    /// Sends a feed's next part if that is what is due, or else says how much has arrived.
+    #[cold]
+    fn tend_feed(&mut self, line: Line, now_s: f64, link: &mut impl LinkModel) -> Option<f64> {
+        let feed = self.requests[line.track as usize].feed.as_mut()?;
+        if feed.due_s <= now_s {
+            feed.send_part(line.connection, now_s, link);
+            return None;
+        }
+        let received_bytes = feed.received_bytes(line.connection, link);
+        let session_s = self.playback.track_deadline_s(line.track);
+        self.playback.receive_chunk(line.track, session_s, feed.whole_chunks(received_bytes));
+        Some(received_bytes)
     }
 
     #[inline(always)]

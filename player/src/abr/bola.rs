@@ -111,7 +111,7 @@ impl Bola {
     }
 
     /// Lines 2-21. `previous` is the last rung, with the highest rung that the bandwidth sustains.
-    #[inline]
+    #[inline(always)]
     pub(super) fn decide(
         &mut self,
         state: &State<'_>,

@@ -51,7 +51,7 @@ impl Objective {
 
     /// The paper's ShallAbandon. A lower rung wins once the buffer is below a level that only falls
     /// as bytes arrive, and the buffer drains at one second a second. That says how long the answer holds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn review(
         &self,
         video: &Video,

@@ -44,7 +44,7 @@ impl Playback {
     }
 
     /// The algorithm, if there is one, and what it is told.
-    #[inline]
+    #[inline(always)]
     fn adviser(&mut self, now_s: f64) -> Option<(&mut dyn Abr, State<'_>)> {
         let state = State {
             video: &self.video,
@@ -249,7 +249,7 @@ impl Playback {
 
     /// Waits for the end to be played, or for room for the next segment, and says if it must.
     /// Video that lacks its audio does not drain, so that wait has no deadline until audio comes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn await_room(&mut self, now_s: f64) -> bool {
         let (level_s, blocked_s) = (self.buffer.level_s(now_s), self.buffer.blocked_s());
         let until_s =

@@ -98,10 +98,14 @@ impl Cuts {
         segment / count * (self.cuts_us.len() - 1) + self.plan_cuts[segment % count]
     }
 
-    /// The planned segment that holds a cut.
-    pub(super) fn segment_at(&self, cut: usize) -> usize {
-        let (pass, cut) = self.place(cut);
-        pass * (self.plan_cuts.len() - 1) + self.plan_cuts.partition_point(|&at| at <= cut) - 1
+    /// The planned segment that holds a cut, and how far into it the cut is.
+    #[inline(never)]
+    pub(super) fn place_of(&self, cut: usize) -> (usize, f64) {
+        let (pass, within) = self.place(cut);
+        let segment = pass * (self.plan_cuts.len() - 1)
+            + self.plan_cuts.partition_point(|&at| at <= within)
+            - 1;
+        (segment, self.cut_s(cut) - self.cut_s(self.first_cut(segment)))
     }
 
     /// A gap sends the player to the next lower rung, or failing that the next higher.

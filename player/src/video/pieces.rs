@@ -63,7 +63,7 @@ impl Video {
     }
 
     /// What a player fetches of `rung` when its buffer reaches `cut`, which is not the last.
-    #[inline]
+    #[inline(always)]
     pub fn piece(&self, cut: usize, rung: usize) -> Piece {
         match &self.cuts {
             None => Piece { rung, segment: cut, length_s: self.segment_s(cut), end_cut: cut + 1 },
@@ -101,11 +101,9 @@ impl Video {
     }
 
     /// The segment that holds `cut`, and how far into it the cut is.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn place_of(&self, cut: usize) -> (usize, f64) {
-        let Some(cuts) = &self.cuts else { return (cut, 0.0) };
-        let segment = cuts.segment_at(cut);
-        (segment, cuts.cut_s(cut) - cuts.cut_s(cuts.first_cut(segment)))
+        self.cuts.as_ref().map_or((cut, 0.0), |cuts| cuts.place_of(cut))
     }
 
     /// The most playing time that a request from `cut` adds, whichever rung it is for.
@@ -118,8 +116,9 @@ impl Video {
     }
 
     /// Which of its rung's initialisation segments a piece needs, if any.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn init_of(&self, Piece { segment, rung, .. }: Piece) -> Option<usize> {
+        self.renditions[rung].inits.first()?;
         let (rendition, own) = self.source(segment, rung);
         rendition.inits.partition_point(|init| init.first_segment <= own).checked_sub(1)
     }
