@@ -95,3 +95,16 @@ pub(crate) fn twitch(_: &Args) {
         }
     }
 }
+
+/// The memory of one simulated session, with audio, as it gets longer.
+pub(crate) fn day(_: &Args) {
+    let sandbox = Sandbox::new();
+    for duration in ["3h", "24h"] {
+        let scenario = format!(
+            "video: {{ source: twitch, audio_bitrate: 64kbps }}\naudio: true\nlive: {{ chunk: 33ms }}
+duration: {duration}\nnetwork: twitch-cascade\nabr: lol-plus"
+        );
+        let cost = measure::run(&sandbox, &scenario, "sim");
+        println!("{duration}: {:.1} MB, {:.1} s", cost.peak_mb, cost.wall_s);
+    }
+}

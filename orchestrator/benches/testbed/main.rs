@@ -52,6 +52,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("agreement-audio", agreement::audio),
     ("live-steady", live_streams::steady),
     ("live-twitch", live_streams::twitch),
+    ("live-day", live_streams::day),
     ("competition", agreement::competition),
     ("false-alarms", agreement::false_alarms),
     ("players", load::players),

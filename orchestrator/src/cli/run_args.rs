@@ -48,7 +48,7 @@ pub(super) struct RunArgs {
     /// Finish the run in --out, or start it if there is none
     #[arg(long, requires = "out")]
     resume: bool,
-    /// Log every request under segments/ [default: unless simulating over 200 sessions]
+    /// Log every request under segments/ [default: unless simulating over 200 sessions, or a very long live stream]
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     segments: Option<bool>,
 }

@@ -25,6 +25,8 @@ use crate::{emulate, simulate};
 
 /// A simulated matrix larger than this logs requests only when asked to.
 const MAX_LOGGED_SIM_SESSIONS: usize = 200;
+/// So does a live stream with more segments than this, since a session holds its log in memory.
+const MAX_LOGGED_LIVE_SEGMENTS: usize = 20_000;
 
 pub(crate) struct Options {
     pub(crate) mode: Mode,
@@ -101,6 +103,12 @@ pub(crate) fn check(matrix: &Matrix, engine: Engine) -> Result<()> {
         .map_err(|mistake| scenario.document.blame(mistake))
 }
 
+fn logs_by_default(matrix: &Matrix, engine: Engine) -> bool {
+    let mut live_streams = matrix.scenario.videos.iter().filter(|video| video.live.is_some());
+    live_streams.all(|video| video.content.segment_count() <= MAX_LOGGED_LIVE_SEGMENTS)
+        && (engine == Engine::Live || matrix.session_count() <= MAX_LOGGED_SIM_SESSIONS)
+}
+
 /// Names the programs that the matrix will start, since a scenario may come from anyone.
 pub(crate) fn commands(matrix: &Matrix) -> Vec<String> {
     let members = matrix.scenario.entries.iter().flat_map(|entry| &entry.members);
@@ -144,9 +152,8 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
     let dir = writer.dir().to_owned();
     let threads = options.jobs.filter(|_| live.is_none()).map(|jobs| jobs.min(cells.len().max(1)));
     let workers = Workers::new(threads, interrupt.clone())?;
-    let log_requests = options
-        .log_requests
-        .unwrap_or(live.is_some() || matrix.session_count() <= MAX_LOGGED_SIM_SESSIONS);
+    let log_requests =
+        options.log_requests.unwrap_or_else(|| logs_by_default(&matrix, options.mode.engine()));
     let work = Arc::new(Work {
         matrix,
         cells,

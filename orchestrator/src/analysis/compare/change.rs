@@ -10,6 +10,9 @@ use crate::experiment::figure::{Better, Figure};
 /// It is the one side of a 95% interval, and leaves room for noise that is not quite normal.
 const FALSE_ALARM_RATE: f64 = 0.025;
 
+/// Stands where a network's label would, for the trimmed mean.
+pub(super) const MOST_NETWORKS: &str = "most networks (trimmed mean)";
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Outcome {
@@ -60,6 +63,10 @@ impl Change {
 
     pub(super) fn has_regressed(&self) -> bool {
         self.outcome == Outcome::Regressed
+    }
+
+    pub(crate) fn is_of_one_network(&self) -> bool {
+        self.network.as_deref().is_some_and(|label| label != MOST_NETWORKS)
     }
 
     pub(crate) fn marked_abr(&self) -> String {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::change::{Change, Outcome};
+use super::change::{Change, MOST_NETWORKS, Outcome};
 use super::gate::{Gate, lag_allowance};
 use crate::analysis::aggregate::{self, Tally};
 use crate::analysis::significance::{Noise, trimmed};
@@ -12,8 +12,6 @@ use crate::results::{Row, rounded};
 
 pub(crate) const CONFIDENCE: f64 = 0.95;
 
-/// Stands where a network's label would, for the trimmed mean.
-const MOST_NETWORKS: &str = "most networks (trimmed mean)";
 /// With fewer, those that trimming keeps are too often all alike by chance.
 const LEAST_NETWORKS_TO_TRIM: usize = 10;
 

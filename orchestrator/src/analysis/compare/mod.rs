@@ -170,7 +170,7 @@ impl Comparison {
 }
 
 /// The means and the cells, with their outcomes. A trimmed mean is tested with the means, and
-/// becomes a cell if it alone shows a regression.
+/// becomes a cell if it shows a regression where the mean shows nothing significant.
 fn decided(measured: &[Measured<'_>], is_exact: bool) -> (Vec<Change>, Vec<Change>) {
     let figures = || measured.par_iter().flat_map_iter(|it| Figure::all().map(move |f| (it, f)));
     let (mut means, mut cells): (Vec<Change>, Vec<Change>) = figures()
@@ -182,7 +182,9 @@ fn decided(measured: &[Measured<'_>], is_exact: bool) -> (Vec<Change>, Vec<Chang
     let trimmed = means.split_off(plain_count).into_iter().filter(Change::has_regressed);
     cells.extend(trimmed.filter(|trimmed| {
         let is_alike = |mean: &&Change| (&mean.abr, mean.figure) == (&trimmed.abr, trimmed.figure);
-        !means.iter().filter(is_alike).any(Change::has_regressed)
+        let is_settled =
+            |mean: &Change| matches!(mean.outcome, Outcome::Regressed | Outcome::Improved);
+        !means.iter().filter(is_alike).any(is_settled)
     }));
     (means, cells)
 }

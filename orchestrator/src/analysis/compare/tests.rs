@@ -93,6 +93,14 @@ fn a_rare_fault_does_not_hide_a_loss_that_the_other_sessions_show() {
 }
 
 #[test]
+fn a_mean_that_has_surely_improved_outweighs_its_trimmed_mean() {
+    let random = &mut Pcg64Mcg::seed_from_u64(0);
+    let clean = run(Engine::Live, 12, 10);
+    let base = noisy(&clean, |row| if row.repeat == 0 { 0.1 } else { 1.0 }, 0.005, random);
+    assert!(compared(&base, &noisy(&clean, |_| 0.96, 0.005, random)).passed);
+}
+
+#[test]
 fn a_single_difference_is_inconclusive_however_large_and_however_often_it_repeats() {
     for repeats in [1, 20] {
         let base = run(Engine::Live, 1, repeats);

@@ -21,7 +21,7 @@ pub(super) fn render(comparison: &Comparison) -> String {
     for mean in comparison.changes.iter().filter(|change| change.outcome != Outcome::Ungated) {
         let (of_mean, of_networks): (Vec<_>, Vec<_>) = (comparison.regressions())
             .filter(|change| change.abr == mean.abr && change.figure.name() == mean.figure.name())
-            .partition(|change| change.network.is_none());
+            .partition(|change| !change.is_of_one_network());
         for (scope, regressions) in
             [("over all networks", of_mean), ("on each network", of_networks)]
         {
