@@ -74,6 +74,27 @@ async fn a_body_speeds_up_when_its_competitor_ends() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn each_burst_of_a_growing_body_is_spread_over_its_own_time() {
+    let (origin, mut feeds) = dripping_origin();
+    let mut body = ask(&shape(&link(&[(60.0, 2000.0)], 0.0), Faults::default(), origin), 0).await;
+    let feed = feeds.recv().await.unwrap();
+    // A burst takes 16 ms. Even a pause of 5 ms saves up next to nothing for it.
+    for pause_ms in [50, 5, 5] {
+        assert!(timeout(Duration::from_millis(pause_ms), body.frame()).await.is_err());
+        feed.send(Bytes::from(vec![0; 4000])).await.unwrap();
+        let (made, mut sizes_bytes) = (Instant::now(), Vec::new());
+        while sizes_bytes.iter().sum::<usize>() < 4000 {
+            sizes_bytes.push(body.frame().await.unwrap().unwrap().into_data().unwrap().len());
+        }
+        assert_at(made.elapsed().as_secs_f64(), 0.016);
+        assert!(
+            sizes_bytes[0] == 1 && sizes_bytes.iter().all(|&bytes| bytes <= 750),
+            "{sizes_bytes:?}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_outage_is_slept_through() {
     let mut body =
         ask(&proxy(&link(&[(1.0, 800.0), (2.0, 0.0), (60.0, 800.0)], 0.0)), 200_000).await;

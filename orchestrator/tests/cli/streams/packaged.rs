@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use super::{Server, json_of, up};
-use crate::support::{Running, Sandbox, assert_mentions, finish};
+use crate::support::{Running, Sandbox, assert_mentions, finish, records};
 
 const DASH: &str = "-f dash -seg_duration 1 -adaptation_sets 'id=0,streams=v id=1,streams=a'";
 const HLS: &str = "-f hls -hls_time 1 -hls_playlist_type vod -master_pl_name top.m3u8 \
@@ -167,4 +167,34 @@ fn play_streams_from_pythons_server() {
     assert_eq!((&row["status"], &row["segments"]), (&"ok".into(), &SEGMENTS.into()));
     let refused = sandbox.run(&format!("{play}/single/top.mpd --speed 100"), 1);
     assert_mentions(&refused.stderr, &["ignores Range requests"]);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn the_player_fetches_a_manifests_own_audio_in_both_engines() {
+    let sandbox = Sandbox::new();
+    for (folder, options, manifest, name) in [
+        ("dash", format!("{DASH} top.mpd"), "top.mpd", "stream2"),
+        ("hls", format!("{HLS} v%v.m3u8"), "top.m3u8", "v2"),
+    ] {
+        package(&sandbox, folder, &options);
+        let files = std::fs::read_dir(sandbox.path(folder)).unwrap().map(Result::unwrap);
+        let is_audio = |name_of: &str| name_of.contains(name) && !name_of.ends_with("m3u8");
+        let audio = files.filter(|file| is_audio(&file.file_name().to_string_lossy()));
+        let audio_bytes: u64 = audio.map(|file| file.metadata().unwrap().len()).sum();
+        sandbox.write(
+            "s.yaml",
+            format!("{{ video: {folder}/{manifest}, audio: true, network: 1Mbps }}"),
+        );
+        for (engine, options) in [("sim", ""), ("up", "--speed 5 --listen 127.0.0.1:0")] {
+            sandbox.run(&format!("{engine} s.yaml {options} --out {folder}-{engine}"), 0);
+            let log = records(&sandbox.path(&format!("{folder}-{engine}/segments/0.csv")));
+            let fetched = log.iter().filter(|request| request.text("kind").starts_with("audio"));
+            assert_eq!(
+                fetched.map(|it| it.number("bytes") as u64).sum::<u64>(),
+                audio_bytes,
+                "{folder}"
+            );
+        }
+    }
 }
