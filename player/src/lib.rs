@@ -29,6 +29,7 @@
 //! ```
 
 pub mod abr;
+pub mod follow;
 pub mod http;
 pub mod live;
 pub mod manifest;

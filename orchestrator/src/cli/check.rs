@@ -9,7 +9,7 @@ use super::run_args::{ScenarioArgs, parse_speed};
 use crate::emulate;
 use crate::experiment::matrix::Matrix;
 use crate::present::trace_summary::columns_line;
-use crate::results::Engine;
+use crate::results::{Engine, rounded};
 use crate::support::output::{self, counted, span};
 use crate::workflows::run;
 
@@ -35,6 +35,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         output::print(format!("and {} more", matrix.cell_count() - MAX_LISTED_CELLS))?;
     }
     readings(&matrix).into_iter().try_for_each(output::print)?;
+    real_live_streams(&matrix).try_for_each(output::print)?;
     run::transports(&matrix).into_iter().try_for_each(output::print)?;
     run::commands(&matrix)
         .iter()
@@ -88,6 +89,24 @@ fn readings(matrix: &Matrix) -> Vec<String> {
         format!("Columns of the uplink {}: {}", output::printable(name), columns_line(columns))
     });
     labels.into_iter().map(line).chain(BTreeSet::from_iter(uplinks)).collect()
+}
+
+/// How each is followed, which its manifest may have decided.
+fn real_live_streams(matrix: &Matrix) -> impl Iterator<Item = String> {
+    matrix.scenario.playable_videos().filter_map(|video| {
+        let (stream, live) = (&video.source.real_live()?.stream, video.live?);
+        let chunks = stream.chunk_s.map(|it| format!(" in chunks of {} s", rounded(it)));
+        Some(format!(
+            "{} is a real live stream, with segments of {} s{}: target latency {} s, playback rate {} to {}, a jump at {} s of drift",
+            output::printable(&video.label),
+            rounded(stream.video.typical_segment_s()),
+            chunks.unwrap_or_default(),
+            rounded(live.target_latency_s),
+            live.min_rate,
+            live.max_rate,
+            rounded(live.max_drift_s),
+        ))
+    })
 }
 
 /// Assumes that nothing stalls, so it is the least that a live run can take.

@@ -44,7 +44,7 @@ impl DestinationArgs {
         borrowers: Borrowers,
     ) -> Result<Option<Destination>> {
         if let Some(name) = &self.video {
-            let found = video::find(&video::Lookup::named(name), Path::new(""))?;
+            let found = video::find_on_demand(&video::Lookup::named(name), Path::new(""))?;
             return Ok(Some(Destination {
                 far: filler::handler(Arc::new(found.video)),
                 routes: None,

@@ -53,7 +53,7 @@ pub(super) struct Args {
     /// The most video that the player holds [default: 25s]
     #[arg(long, value_name = "TIME")]
     max_buffer: Option<String>,
-    /// How much video to play; a shorter video repeats [default: its own length]
+    /// How much video to play; a shorter video repeats, and a live stream needs it [default: its own length]
     #[arg(long, value_name = "TIME")]
     duration: Option<String>,
     /// Play N times faster than real time; give a `testbed proxy` in front the same speed
@@ -148,7 +148,10 @@ fn matrix(args: &Args) -> Result<Matrix> {
     let document = Document::parse(Path::new(SCENARIO), &lines.join("\n"));
     document
         .and_then(Scenario::from_document)
-        .and_then(|scenario| Matrix::new(scenario, &SimulatorLab))
+        .and_then(|scenario| {
+            scenario.check_speed().map_err(|mistake| scenario.document.blame(mistake))?;
+            Matrix::new(scenario, &SimulatorLab)
+        })
         .map_err(|error| {
             // The user wrote no file, so a line stands for its option.
             let message = format!("{error:#}");
@@ -172,6 +175,7 @@ async fn play(
     let stage = origin::Stage::default();
     let client = match &cell.video.source {
         Source::Manifest { url, .. } if url.scheme() != "file" => Client::from_env(),
+        Source::RealLive(_) => Client::from_env(),
         _ => {
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
                 .await

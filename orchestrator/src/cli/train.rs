@@ -108,7 +108,11 @@ impl Args {
                 Video::new(vec![segment_s; MAX_EPISODE_SEGMENTS], renditions)?
             }
             None => {
-                input::video::find(&input::video::Lookup::named(&self.video), Path::new(""))?.video
+                input::video::find_on_demand(
+                    &input::video::Lookup::named(&self.video),
+                    Path::new(""),
+                )?
+                .video
             }
         };
         if let Some(Seconds(duration_s)) = self.duration {

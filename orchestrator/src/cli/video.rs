@@ -12,7 +12,9 @@ use url::Url;
 
 use super::Exit;
 use crate::experiment::input::headers;
-use crate::experiment::input::video::{self, Content, Found, Lookup, Opened, RemoteSizes, Source};
+use crate::experiment::input::video::{
+    self, Content, Found, Lookup, Opened, RealLive, RemoteSizes, Source,
+};
 use crate::results::rounded;
 use crate::support::files;
 use crate::support::output::{self, printable};
@@ -81,6 +83,11 @@ struct Description {
     columns: Option<String>,
     codec: Option<String>,
     warnings: Vec<String>,
+    /// How a live stream is followed, unless a scenario says otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    target_latency_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    chunk_s: Option<f64>,
 }
 
 pub(super) fn run(Args { command: Command::Show(args) }: Args) -> Result<Exit> {
@@ -94,10 +101,17 @@ pub(super) fn run(Args { command: Command::Show(args) }: Args) -> Result<Exit> {
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
     if args.measure || args.export.is_some() {
+        opened.check_on_demand()?;
         let found = opened.into_playable(RemoteSizes::Measure)?;
         description.add_measurements(&found);
         if let Some(path) = &args.export {
             export(&found, &args.video, path)?;
+        }
+    } else if opened.is_live() {
+        // One that cannot be followed, as from a file, can still be described.
+        match opened.into_playable(RemoteSizes::Leave) {
+            Ok(found) => description.add_live(&found),
+            Err(error) => output::warn(format!("{error:#}")),
         }
     }
     output::print(if args.json {
@@ -161,6 +175,14 @@ impl Description {
         }
     }
 
+    fn add_live(&mut self, found: &Found) {
+        let Some(RealLive { stream, .. }) = found.source.real_live() else { return };
+        self.segment_s = Some(rounded(stream.video.typical_segment_s()));
+        self.target_latency_s = Some(rounded(stream.settings.target_latency_s));
+        self.chunk_s = stream.chunk_s.map(rounded);
+        self.warnings.extend_from_slice(&stream.warnings);
+    }
+
     fn add_ends(&mut self, manifest: &Url, first: &Resource, last: &Resource) {
         let path = manifest.to_file_path().unwrap_or_default();
         let place = |Resource { url, range }: &Resource| {
@@ -194,7 +216,7 @@ impl Description {
 
     fn text(&self) -> String {
         let unknown = if self.kind == "dynamic" {
-            "unknown: the stream is live, and cannot be played"
+            "unknown: this is a live stream"
         } else {
             "unknown; --measure reads the media"
         };
@@ -205,6 +227,8 @@ impl Description {
         let or_unknown = |value: Option<String>| value.or_else(|| Some(unknown.into()));
         let typical =
             self.segment_s.map_or_else(String::new, |s| format!(", typically {s} s each"));
+        let count = self.segment_count.map(|count| count.to_string());
+        let count = count.or(self.target_latency_s.map(|_| "without end".into()));
         let facts = [
             ("video", Some(self.name.clone())),
             ("format", Some(self.format.into())),
@@ -212,7 +236,9 @@ impl Description {
             ("codec", self.codec.clone()),
             ("addressing", self.addressing.clone()),
             ("duration", or_unknown(self.duration_s.map(output::span))),
-            ("segments", or_unknown(self.segment_count.map(|count| format!("{count}{typical}")))),
+            ("segments", or_unknown(count.map(|count| format!("{count}{typical}")))),
+            ("chunks", self.chunk_s.map(|s| format!("{s} s each"))),
+            ("latency", self.target_latency_s.map(|s| format!("{s} s by default"))),
             ("first", place(&self.first_segment, &self.first_range)),
             ("last", place(&self.last_segment, &self.last_range)),
             ("sizes", or_unknown(self.sizes.map(Into::into))),

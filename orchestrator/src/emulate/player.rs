@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use testbed_player::Playback;
 use testbed_player::http::{self, Client};
+use testbed_player::{Playback, follow};
 use testbed_proxy::Clock;
 
 use super::lateness::TimingClock;
@@ -79,7 +79,15 @@ pub(crate) async fn play_watched(
         }
     };
     let locate = |track, request| cell.locate(player, track, request);
-    let outcome = http::play_tracks(playback, client, &clock, locate, observe).await;
+    let video = cell.video_of(player);
+    let outcome = match video.source.real_live().map(|it| &it.stream).zip(video.live) {
+        Some(stream) => {
+            let retries = cell.settings(player).retries;
+            // Boxed, so that other players do not carry its state.
+            Box::pin(follow::play(playback, stream, retries, client, &clock, observe)).await
+        }
+        None => http::play_tracks(playback, client, &clock, locate, observe).await,
+    };
     let (mut played, lateness) = (score::played(cell, player, outcome), clock.into_lateness());
     played.result.row.set_decision_time(lateness.decision_s);
     played.result.row.set_lag(lateness.deadline_s);

@@ -75,9 +75,16 @@ pub(crate) fn check(matrix: &Matrix, engine: Engine) -> Result<()> {
     let scenario = &matrix.scenario;
     real_players::check(scenario, engine).map_err(|mistake| scenario.document.blame(mistake))?;
     if engine == Engine::Live {
+        scenario.check_speed().map_err(|mistake| scenario.document.blame(mistake))?;
         emulate::link::namespace_for(&scenario.networks, scenario.speed)?;
     }
     let check_video = |video: &crate::experiment::scenario::NamedVideo| {
+        if engine == Engine::Sim && video.source.real_live().is_some() {
+            return Err(Mistake::new(format!(
+                "{} is a real live stream, whose segments do not exist yet, so `sim` cannot play it; use `testbed up`, or give `live` a size table of a recording",
+                video.label
+            )));
+        }
         if (engine == Engine::Sim || scenario.optimal) && !video.content.has_sizes() {
             let mend = "make a size table with `testbed video show VIDEO --measure --export sizes.json`, and use that";
             let cause = format!(

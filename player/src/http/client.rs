@@ -296,6 +296,10 @@ impl Response {
         self.inner.headers().get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
     }
 
+    pub(crate) fn header(&self, name: HeaderName) -> Option<&str> {
+        self.inner.headers().get(name)?.to_str().ok()
+    }
+
     /// The next piece of the body, or `None` at its end. Cancelling the call loses nothing.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>, HttpError> {
         while let Some(frame) = self.inner.body_mut().frame().await {

@@ -3,8 +3,8 @@
 use url::Url;
 
 use super::{
-    Fetch, Manifest, ManifestError, Result, Segments, Stream, Summary, Track, Wanted, content,
-    dash, hls, limits, sidx,
+    Fetch, Manifest, ManifestError, NO_AUDIO, Result, Segments, Stream, Summary, Track, Wanted,
+    content, dash, hls, limits, sidx,
 };
 use crate::http::Resource;
 
@@ -47,8 +47,7 @@ impl Manifest {
     pub fn default_audio(text: &str, url: &Url, fetch: &mut impl Fetch) -> Result<Stream> {
         let (mut periods, budget) = read(text, url, Wanted::Default, fetch)?;
         if periods.iter().any(Vec::is_empty) {
-            let cause = "the stream has no separate audio track from start to end; leave `audio` out, since any audio inside the video's segments comes with them";
-            return Err(ManifestError::new(url, None, cause));
+            return Err(ManifestError::new(url, None, NO_AUDIO));
         }
         // Every period plays its one track, under the first one's bitrate.
         let bitrate_bps = periods.iter().flatten().find_map(|track| track.bitrate_bps);

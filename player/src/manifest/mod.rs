@@ -2,15 +2,19 @@
 //!
 //! Nothing here does I/O. A [`Manifest`] is what the manifest and its playlists say, and a
 //! [`Stream`] adds what only the media can say. Both ask a [`Fetch`] for the files that they need.
+//! A manifest that is still growing gives a [`LiveStream`] instead.
 
 mod align;
 mod audio;
 mod codec;
 mod dash;
+mod date;
 mod gaps;
 mod hls;
 mod limits;
 mod listing;
+mod live_stream;
+mod schedule;
 mod sidx;
 mod sliver;
 mod stream;
@@ -25,8 +29,14 @@ use url::Url;
 
 use crate::http::Resource;
 pub use audio::AudioPart;
+pub(crate) use dash::{LiveMpd, TimeSource};
+pub(crate) use date::unix_s;
+pub(crate) use hls::{LivePlaylist, LivePlaylists};
 pub use limits::MAX_MANIFEST_BYTES;
 use listing::Listing;
+pub(crate) use live_stream::Format;
+pub use live_stream::LiveStream;
+pub(crate) use schedule::{Found, Schedule};
 pub use stream::Stream;
 
 /// Gets the files that a manifest leads to. An error is a cause to show to the user.
@@ -73,7 +83,7 @@ type Result<T, E = ManifestError> = std::result::Result<T, E>;
 pub struct Summary {
     /// `dash` or `hls`.
     pub format: &'static str,
-    /// Whether it is still growing, in which case it cannot be played.
+    /// Whether it is still growing, in which case it gives a [`LiveStream`] and no [`Stream`].
     pub is_live: bool,
     /// How it names segments, such as `SegmentTemplate+Number` or `fMP4+byterange`.
     pub addressing: String,
@@ -104,6 +114,8 @@ pub struct Manifest {
     budget: limits::Budget,
     /// The codec that was asked for.
     wanted_codec: Option<String>,
+    /// Kept only if it is live.
+    live_text: Option<String>,
 }
 
 /// Which audio tracks are read.
@@ -145,7 +157,7 @@ enum Segments {
 
 impl Manifest {
     fn new(url: &Url, summary: Summary, periods: Vec<Vec<Track>>, budget: limits::Budget) -> Self {
-        Self { url: url.clone(), summary, periods, budget, wanted_codec: None }
+        Self { url: url.clone(), summary, periods, budget, wanted_codec: None, live_text: None }
     }
 
     /// Whether text starts as a DASH or HLS manifest does.
@@ -177,7 +189,8 @@ impl Manifest {
             align::survey(&mut listings.unwrap_or_default(), &mut manifest.summary.warnings);
         }
         manifest.count_segments();
-        Ok(Self { wanted_codec, ..manifest })
+        let live_text = manifest.summary.is_live.then(|| text.into());
+        Ok(Self { wanted_codec, live_text, ..manifest })
     }
 
     /// What it says.
@@ -218,6 +231,8 @@ fn resolve(base: &Url, reference: &str) -> Result<Url, String> {
         )),
     }
 }
+
+const NO_AUDIO: &str = "the stream has no separate audio track from start to end; leave `audio` out, since any audio inside the video's segments comes with them";
 
 /// The start of a value from a manifest, to show in a message. A query may hold a token.
 fn quoted(value: &str) -> String {

@@ -87,11 +87,11 @@ impl Manifest {
     /// The stream to play. This reads the media's indexes, if the manifest leaves segments to them,
     /// and checks that a very short last segment exists.
     pub fn into_stream(self, fetch: &mut impl Fetch) -> Result<Stream> {
-        let Self { url, summary, periods, budget, wanted_codec } = self;
+        let Self { url, summary, periods, budget, wanted_codec, .. } = self;
         let blame = |cause: String| ManifestError::new(&url, None, cause);
         if summary.is_live {
             return Err(blame(
-                "this is a live stream, and only on-demand streams can be played; use a recording of it".into(),
+                "this is a live stream, which has no fixed list of segments; follow it with `Manifest::into_live_stream`, or use a recording of it".into(),
             ));
         }
         let (mut indexes, mut slivers) = (sidx::Reader::new(budget), sliver::Checker::default());
@@ -126,7 +126,7 @@ impl Manifest {
     }
 }
 
-fn sampled_bitrate_bps(listing: &Listing, fetch: &mut impl Fetch) -> Result<f64> {
+pub(super) fn sampled_bitrate_bps(listing: &Listing, fetch: &mut impl Fetch) -> Result<f64> {
     let (mut bits, mut length_s) = (0.0, 0.0);
     let step = listing.media.len().div_ceil(BITRATE_SAMPLES);
     for (segment, segment_s) in listing.media.iter().zip(&listing.lengths_s).step_by(step) {

@@ -7,10 +7,10 @@ mod local;
 
 use std::collections::HashSet;
 
-use testbed_player::http::Resource;
 use testbed_player::manifest::Stream;
 use testbed_proxy::{AllowRule, Gateway, Handler, handler_fn};
 use tower::ServiceExt;
+use url::Url;
 
 pub(crate) use event::Stage;
 
@@ -37,22 +37,26 @@ pub(crate) fn handlers(scenario: &Scenario, stage: &Stage) -> Vec<Handler> {
 
 /// Each video comes with its index. An address that names none is for the first.
 fn handler_among(videos: &[(usize, &NamedVideo)], stage: &Stage) -> Handler {
-    let (mut embedded, mut streams) = (Vec::new(), Vec::new());
+    let (mut embedded, mut urls) = (Vec::new(), Vec::new());
     for &(index, video) in videos {
         embedded.push(match &video.source {
             Source::Filler => (index, filler::handler(video.content.clone())),
             Source::Manifest { stream, audio, .. } => {
                 let own: Vec<&Stream> = [stream].into_iter().chain(audio).map(|it| &**it).collect();
-                streams.extend(&own);
+                urls.extend(own.iter().flat_map(|it| it.resources()).map(|it| &it.url));
                 (index, local::handler(&own))
             }
             Source::Event(event) => (index, event::handler(event.clone(), stage.clone())),
+            Source::RealLive(live) => {
+                urls.extend(&live.stream.servers);
+                (index, local::handler(&[]))
+            }
         });
     }
-    if let ([(_, only)], []) = (&embedded[..], &streams[..]) {
+    if let ([(_, only)], []) = (&embedded[..], &urls[..]) {
         return only.clone();
     }
-    let remote = gateway(&streams);
+    let remote = gateway(&urls);
     handler_fn(move |request| {
         let wanted = request.uri().query().and_then(address::video_index);
         let (_, own) = embedded.iter().find(|it| Some(it.0) == wanted).unwrap_or(&embedded[0]);
@@ -65,13 +69,10 @@ fn handler_among(videos: &[(usize, &NamedVideo)], stage: &Stage) -> Handler {
 }
 
 /// Reaches the streams' own hosts, and those that they redirect to.
-fn gateway(streams: &[&Stream]) -> Handler {
-    let hosts: HashSet<_> = streams
+fn gateway(urls: &[&Url]) -> Handler {
+    let hosts: HashSet<_> = urls
         .iter()
-        .flat_map(|stream| stream.resources())
-        .map(|Resource { url, .. }| {
-            (url.scheme(), &url[url::Position::BeforeHost..url::Position::AfterPort])
-        })
+        .map(|url| (url.scheme(), &url[url::Position::BeforeHost..url::Position::AfterPort]))
         .collect();
     let rules = hosts.into_iter().filter_map(|(scheme, host)| {
         AllowRule::for_url(&format!("{scheme}://{host}/").parse().ok()?)

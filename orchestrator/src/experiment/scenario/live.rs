@@ -5,11 +5,12 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::json;
 use testbed_player::live::LiveSettings;
 
 use super::place::{Mistake, Under};
 use super::values::{HasMainKey, Number, Seconds};
-use crate::experiment::input::video::{Found, LiveEvent, Source};
+use crate::experiment::input::video::{Found, LiveEvent, RealLive, Source};
 
 /// HLS's rule, and the Twitch challenge's 1.5 s.
 const DEFAULT_LATENCY_SEGMENTS: f64 = 3.0;
@@ -65,6 +66,48 @@ impl LiveSpec {
         let event =
             LiveEvent { video: video.clone(), recording: found.source.clone(), chunk_s, lead_s };
         Ok((Source::Event(Arc::new(event)), settings))
+    }
+
+    /// A real live stream that is to be played for `duration_s`, and how its players follow it.
+    pub(super) fn real(
+        &self,
+        name: &str,
+        live: &RealLive,
+        duration_s: f64,
+    ) -> Result<(Source, LiveSettings), Mistake> {
+        if self.chunk.is_some() {
+            let cause = format!(
+                "{name} is a real live stream, whose encoder decides its chunks; leave `chunk` out"
+            );
+            return Err(Mistake::new(cause).under("chunk"));
+        }
+        let (stream, settings) = (&live.stream, self.settings(live.stream.settings)?);
+        if let Some(Seconds(target_s)) = self.target_latency {
+            let segment = ("segment", stream.video.typical_segment_s());
+            let (unit, unit_s) = stream.chunk_s.map_or(segment, |chunk_s| ("chunk", chunk_s));
+            let refused = |why: String| {
+                let cause = format!("a latency of {target_s} s cannot be held, since {why}");
+                Err(Mistake::new(cause).under("target_latency"))
+            };
+            if target_s <= unit_s {
+                return refused(format!(
+                    "a {unit} of {name} takes {unit_s:.3} s to record; give a longer one"
+                ));
+            }
+            if let Some(window_s) = stream.window_s.filter(|&window_s| target_s > window_s) {
+                return refused(format!(
+                    "{name} keeps a segment for only {window_s} s; give a shorter one"
+                ));
+            }
+        }
+        let asked = json!({
+            "duration_s": duration_s,
+            "target_latency_s": self.target_latency.as_ref().map(|it| it.0),
+            "min_rate": self.min_rate.as_ref().map(|it| it.0),
+            "max_rate": self.max_rate.as_ref().map(|it| it.0),
+            "max_drift_s": self.max_drift.as_ref().map(|it| it.0),
+        });
+        Ok((Source::RealLive(Arc::new(RealLive { asked, ..live.clone() })), settings))
     }
 
     /// `defaults`, with what is given in their place.

@@ -17,6 +17,9 @@ impl NamedVideo {
     /// Depends on the ladder, and on every segment's length and size. Where sizes are unknown,
     /// the segments' paths stand in for them.
     pub(crate) fn content_hash(&self) -> String {
+        if let Some(live) = self.source.real_live() {
+            return live.content_hash();
+        }
         let video = self.source.event().map_or(&*self.content, |event| &event.video);
         let segment = |segment| {
             let sizes =
@@ -48,6 +51,15 @@ impl NamedVideo {
     }
 
     fn describe(&self) -> Value {
+        if let Some(live) = self.source.real_live() {
+            return json!({
+                "label": self.label,
+                "content": "live stream",
+                "bitrates_bps": live.declared_ladder_bps(),
+                "duration_s": live.asked["duration_s"],
+                "live": live.asked,
+            });
+        }
         let event = self.source.event();
         let source = event.map_or(&self.source, |event| &event.recording);
         let mut described = json!({

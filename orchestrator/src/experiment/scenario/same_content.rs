@@ -48,7 +48,8 @@ fn compare(own: &Found, main: &Found) -> Result<()> {
     }
     let [own_s, main_s] = [own, main].map(|it| it.video.duration_s());
     ensure!(
-        (own_s - main_s).abs() <= MAX_LENGTH_GAP_S.max(main_s * MAX_LENGTH_GAP_SHARE),
+        own.source.real_live().is_some()
+            || (own_s - main_s).abs() <= MAX_LENGTH_GAP_S.max(main_s * MAX_LENGTH_GAP_SHARE),
         "it lasts {own_s:.1} s, not {main_s:.1} s"
     );
     // A declared rate may be a peak, so real ones are the better evidence.

@@ -89,7 +89,7 @@ fn may_request(NamedVideo { content, source, .. }: &NamedVideo, text: &str) -> b
     match source {
         // A server may redirect to any path, and an event's segments are numbered without end.
         Source::Manifest { url, .. } if url.scheme() != "file" => true,
-        Source::Event(_) => true,
+        Source::Event(_) | Source::RealLive(_) => true,
         _ => {
             has_path(Track::Video, content)
                 || content.audio().is_some_and(|it| has_path(Track::Audio, it))

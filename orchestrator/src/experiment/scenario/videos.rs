@@ -45,7 +45,20 @@ pub(crate) struct OwnVideo {
 
 impl NamedVideo {
     fn new(found: Found, Showing { duration_s, live }: &Showing) -> Result<Self, Mistake> {
-        let followed = live.as_ref().map(|live| live.event(&found)).transpose().under("live")?;
+        let followed = match (found.source.real_live(), *duration_s) {
+            (None, _) => live.as_ref().map(|live| live.event(&found)),
+            (Some(real), Some(duration_s)) => {
+                Some(live.clone().unwrap_or_default().real(&found.name, real, duration_s))
+            }
+            (Some(_), None) => {
+                let cause = format!(
+                    "{} is a live stream, which has no end; give a `duration` (`--duration` for `play`), such as 2m",
+                    found.name
+                );
+                return Err(Mistake::new(cause).under("video"));
+            }
+        };
+        let followed = followed.transpose().under("live")?;
         let (source, live) = followed.map_or((found.source, None), |it| (it.0, Some(it.1)));
         let content = match (*duration_s, live) {
             (Some(duration_s), None) => found.video.lasting(duration_s).under("duration")?,
@@ -68,6 +81,22 @@ impl Scenario {
 
     pub(crate) fn has_live_stream(&self) -> bool {
         self.videos.iter().any(|video| video.live.is_some())
+    }
+
+    pub(crate) fn real_live_video(&self) -> Option<&NamedVideo> {
+        self.playable_videos().find(|video| video.source.real_live().is_some())
+    }
+
+    /// Refuses a speed that a real encoder cannot keep to.
+    pub(crate) fn check_speed(&self) -> Result<(), Mistake> {
+        let Some(video) = self.real_live_video().filter(|_| self.speed != 1.0) else {
+            return Ok(());
+        };
+        let cause = format!(
+            "{} is a real live stream, which is made in real time and not at speed {}; use a speed of 1",
+            video.label, self.speed
+        );
+        Err(Mistake::new(cause).under("speed"))
     }
 
     pub(crate) fn has_audio(&self) -> bool {
@@ -141,6 +170,12 @@ impl Scenario {
             listed.len()
         );
         let (main, found) = (&listed[0], self.find_video(lookup)?);
+        ensure!(
+            found.source.real_live().is_some() == main.source.real_live().is_some(),
+            "only one of {} and {} is a real live stream; name another form of the scenario's video",
+            found.name,
+            main.name
+        );
         same_content::check(&found, main)?;
         let scored = Found { name: main.name.clone(), ..same_content::on_ladder_of(&found, main)? };
         Ok(OwnVideo {

@@ -2,6 +2,7 @@
 
 mod choice;
 mod ladder;
+mod live;
 mod properties;
 mod query;
 mod segments;
@@ -19,6 +20,7 @@ use super::limits::Budget;
 use super::{Manifest, ManifestError, Summary, Track, Wanted, content, nearest, quoted};
 use choice::Choice;
 use ladder::{Ladder, Rung};
+pub(crate) use live::{LiveMpd, TimeSource};
 use segments::{Plan, Scope};
 use xml::{Result, children, flaw};
 
@@ -31,6 +33,7 @@ const MIN_LATE_START_S: f64 = 0.5;
 
 struct Period<'a> {
     element: Node<'a, 'a>,
+    start_s: Option<f64>,
     length_s: Option<f64>,
 }
 
@@ -168,7 +171,7 @@ fn periods<'a>(mpd: Node<'a, 'a>, declared_s: Option<f64>) -> Result<Vec<Period<
         let length_s = xml::duration_s(element, "duration")?.or(between_s.filter(|&s| s >= 0.0));
         previous_end_s = start_s.zip(length_s).map(|(start_s, length_s)| start_s + length_s);
         if length_s != Some(0.0) {
-            periods.push(Period { element, length_s });
+            periods.push(Period { element, start_s, length_s });
         }
     }
     Ok(periods)

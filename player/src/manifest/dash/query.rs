@@ -16,7 +16,7 @@ const MAX_DESCRIPTORS: usize = 16;
 /// What one descriptor adds to each segment's URL.
 #[derive(Clone, PartialEq)]
 struct Part {
-    text: std::rc::Rc<str>,
+    text: std::sync::Arc<str>,
     is_same_origin_only: bool,
 }
 

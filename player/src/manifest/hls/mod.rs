@@ -1,6 +1,7 @@
 //! HLS playlists (RFC 8216).
 
 mod attributes;
+mod live;
 mod segments;
 mod variables;
 mod variants;
@@ -17,6 +18,7 @@ use super::{
     range_bytes, resolve,
 };
 use attributes::Attributes;
+pub(crate) use live::{LivePlaylist, LivePlaylists};
 use variables::Variables;
 use variants::{Variant, leave_out_heavier};
 

@@ -32,6 +32,15 @@ impl Playlist<'_> {
     }
 
     pub(super) fn segments(&self, rungs: usize) -> Result<Listing> {
+        self.segments_noting(rungs, |_, _| {})
+    }
+
+    /// `note` hears each entry's length, and whether it is a gap.
+    pub(super) fn segments_noting(
+        &self,
+        rungs: usize,
+        mut note: impl FnMut(f64, bool),
+    ) -> Result<Listing> {
         self.check_length(rungs)?;
         let (mut listing, mut previous) = (Listing::default(), None);
         let (mut length_s, mut range, mut is_gap) = (None, None, false);
@@ -51,6 +60,7 @@ impl Playlist<'_> {
                         let length_s = length_s.take().ok_or(missing)?;
                         let part = self.part(line, range.take(), previous.as_ref())?;
                         previous = part.range.is_some().then(|| part.clone());
+                        note(length_s, is_gap);
                         if std::mem::take(&mut is_gap) {
                             listing.add_gap(length_s);
                         } else {

@@ -17,11 +17,16 @@ const BBB_AUDIO_BPS: f64 = 128e3;
 /// The video with its default audio track. Call it outside any tokio runtime.
 pub(crate) fn add_track(found: Found, lookup: &Lookup) -> Result<Found> {
     let name = &found.name;
+    ensure!(
+        lookup.audio_bps.is_none() || matches!(found.source, Source::Filler),
+        "{name} has its own audio or none; leave `audio_bitrate` out"
+    );
+    if let Some(live) = found.source.real_live() {
+        let live = live.with_audio(lookup.codec.as_deref())?;
+        let video = live.stream.video.clone();
+        return Ok(Found { name: found.name, video, source: Source::RealLive(live) });
+    }
     if let Source::Manifest { url, stream, credentials, .. } = found.source {
-        ensure!(
-            lookup.audio_bps.is_none(),
-            "{name} has its own audio or none; leave `audio_bitrate` out"
-        );
         let mut fetcher = Fetcher::new(&credentials)?;
         let (found_at, text) = fetcher.read_text(&url)?;
         let audio = Manifest::default_audio(&text, &found_at, &mut fetcher).map_err(placed)?;

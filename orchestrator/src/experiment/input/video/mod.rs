@@ -3,6 +3,7 @@
 pub(crate) mod audio;
 mod event;
 mod fetcher;
+mod real_live;
 mod sizes;
 
 use std::path::Path;
@@ -20,6 +21,7 @@ use crate::support::spelling::nearest;
 use crate::support::{files, output, secrets, text};
 pub(crate) use event::{Chunks, LiveEvent};
 use fetcher::Fetcher;
+pub(crate) use real_live::RealLive;
 
 pub(crate) const BBB: &str = "bbb";
 type Make = fn() -> Video;
@@ -63,6 +65,8 @@ pub(crate) enum Source {
     Manifest { url: Url, stream: Arc<Stream>, credentials: Credentials, audio: Option<Arc<Stream>> },
     /// Either of those, played as a live event.
     Event(Arc<LiveEvent>),
+    /// A live stream that a real encoder is making.
+    RealLive(Arc<RealLive>),
 }
 
 impl Source {
@@ -74,11 +78,16 @@ impl Source {
         if let Self::Event(event) = self { Some(event) } else { None }
     }
 
+    pub(crate) fn real_live(&self) -> Option<&RealLive> {
+        if let Self::RealLive(live) = self { Some(live) } else { None }
+    }
+
     /// What one session starts with. Cookies that it is given later are its own.
     pub(crate) fn session_credentials(&self) -> Credentials {
         match self {
             Self::Filler | Self::Event(_) => Credentials::default(),
             Self::Manifest { credentials, .. } => credentials.fork(),
+            Self::RealLive(live) => live.credentials.fork(),
         }
     }
 }
@@ -110,6 +119,13 @@ pub(crate) enum RemoteSizes {
 /// The playable video that `lookup` stands for. Call it outside any tokio runtime.
 pub(crate) fn find(lookup: &Lookup, base_dir: &Path) -> Result<Found> {
     open(lookup, base_dir)?.into_playable(RemoteSizes::Leave)
+}
+
+/// As [`find`], for a command that needs every segment in advance.
+pub(crate) fn find_on_demand(lookup: &Lookup, base_dir: &Path) -> Result<Found> {
+    let opened = open(lookup, base_dir)?;
+    opened.check_on_demand()?;
+    opened.into_playable(RemoteSizes::Leave)
 }
 
 /// Reads only the size table, or the manifest and its playlists. Call it outside any tokio runtime.
@@ -211,10 +227,31 @@ fn read(text: &str, url: Url, lookup: &Lookup, fetcher: &mut Fetcher) -> Result<
 }
 
 impl Opened {
+    pub(crate) fn is_live(&self) -> bool {
+        matches!(&self.content, Content::Manifest { manifest, .. } if manifest.summary().is_live)
+    }
+
+    pub(crate) fn check_on_demand(&self) -> Result<()> {
+        ensure!(
+            !self.is_live(),
+            "{} is a real live stream, so the sizes of its segments cannot be known in advance; use a recording of it",
+            self.name
+        );
+        Ok(())
+    }
+
     /// Reads any segment indexes, and checks and measures local segments.
     pub(crate) fn into_playable(self, remote: RemoteSizes) -> Result<Found> {
         let (video, source) = match self.content {
             Content::Synthetic(video) | Content::Table(video, _) => (video, Source::Filler),
+            Content::Manifest { url, manifest } if manifest.summary().is_live => {
+                let mut fetcher = Fetcher::new(&self.credentials)?;
+                let stream = manifest.into_live_stream(false, &mut fetcher).map_err(placed)?;
+                warn(&url, &stream.warnings);
+                let live =
+                    RealLive { stream, credentials: self.credentials, asked: Default::default() };
+                (live.stream.video.clone(), Source::RealLive(Arc::new(live)))
+            }
             Content::Manifest { url, manifest } => {
                 let mut fetcher = Fetcher::new(&self.credentials)?;
                 let stream = manifest.into_stream(&mut fetcher).map_err(placed)?;

@@ -1,5 +1,7 @@
 //! A representation's segments, from what it says and what it inherits.
 
+mod live;
+
 use std::rc::Rc;
 
 use roxmltree::Node;
