@@ -30,6 +30,13 @@ pub fn read_manifest(text: &str, other_file: &[u8]) {
     if let Ok(parts) = Manifest::audio_parts(text, &url, &mut fetch) {
         assert!(parts.iter().all(|part| part.resource.url.scheme() != "file"));
     }
+    for has_audio in [false, true] {
+        let manifest = Manifest::parse(text, &url, &mut fetch);
+        if let Ok(live) = manifest.and_then(|it| it.into_live_stream(has_audio, &mut fetch)) {
+            assert!(live.settings.target_latency_s > 0.0);
+            assert!(live.servers.iter().all(|server| server.scheme() != "file"));
+        }
+    }
     for codec in [None, Some("hevc")] {
         let manifest = Manifest::parse_codec(text, &url, codec, &mut fetch);
         if let Ok(stream) = manifest.and_then(|manifest| manifest.into_stream(&mut fetch)) {

@@ -30,6 +30,7 @@ mod proxy;
 mod push;
 mod quic;
 mod rankings;
+mod real_live;
 mod runs;
 mod streams;
 mod support;

@@ -4,6 +4,8 @@ mod clock;
 mod dash;
 mod hls;
 mod loader;
+#[cfg(test)]
+mod tests;
 mod view;
 
 use std::pin::pin;

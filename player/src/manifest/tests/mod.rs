@@ -4,6 +4,7 @@ mod audio;
 mod dash;
 mod hls;
 mod ladder;
+mod live;
 mod queries;
 mod sidx;
 mod timing;
