@@ -153,6 +153,16 @@ fn faults_strike_the_manifest_and_the_clock() {
 }
 
 #[test]
+fn a_manifest_that_never_arrives_ends_at_the_time_limit() {
+    let (sandbox, mock) = (Sandbox::new(), Mock::start());
+    let keys =
+        "duration: 1m\ntime_limit: 0.5s\nnetwork: { trace: 5Mbps, faults: [{ kind: stall }] }";
+    for row in up(&sandbox, &mock, &EACH_FORM, keys, 0) {
+        assert_eq!((row.text("status"), row.number("segments")), ("timeout", 0.0));
+    }
+}
+
+#[test]
 fn a_run_is_resumed_though_its_manifests_have_moved_on() {
     let (sandbox, mock) = (Sandbox::new(), Mock::start());
     let paths = ["iso-timeline/live.mpd", "hls/main.m3u8", "hls/low.m3u8"];

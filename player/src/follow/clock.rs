@@ -10,13 +10,20 @@ use crate::manifest::{LiveMpd, TimeSource, unix_s};
 
 /// A reading is out by up to half its round trip, so a slower one is taken again.
 const GOOD_TRIP_S: f64 = 1.0;
-const MAX_READINGS: usize = 3;
+pub(super) const MAX_READINGS: usize = 3;
 /// Clocks that differ by less cannot be told apart by dates in whole seconds.
 const TOLERANCE_S: f64 = 2.0;
 
 /// The Unix time at which the session began, given that a server said `unix_s` during `trip`.
 pub(super) fn start_from(unix_s: f64, trip: Trip) -> f64 {
     unix_s - trip.sent_s.midpoint(trip.answered_s)
+}
+
+/// Whether an MPD that is itself the clock came too slowly to go by.
+pub(super) fn is_blurred(mpd: &LiveMpd, trip: Trip) -> bool {
+    let is_direct = |source| matches!(source, &TimeSource::Direct(_));
+    let is_the_clock = !mpd.time_sources.is_empty() && mpd.time_sources.iter().all(is_direct);
+    is_the_clock && trip.answered_s - trip.sent_s > GOOD_TRIP_S
 }
 
 /// The Unix time at which the session began. `reply` is what brought the MPD.

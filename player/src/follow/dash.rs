@@ -25,6 +25,11 @@ pub(super) async fn follow(
     let ladder = (stream.codec.as_deref(), stream.video.bitrates_bps());
     let parse = |text: &str, url: &_| LiveMpd::parse(text, url, ladder, has_audio);
     let (mut mpd, mut reply) = loader.manifest(&stream.url, parse).await?;
+    for _ in 1..clock::MAX_READINGS {
+        if clock::is_blurred(&mpd, reply.trip) {
+            (mpd, reply) = loader.manifest(&stream.url, parse).await?;
+        }
+    }
     let origin_unix_s =
         mpd.origin_unix_s.ok_or("the live stream ended before the session began")?;
     let edge_at_start_s = clock::start_unix_s(&mpd, &reply, loader).await? - origin_unix_s;

@@ -33,7 +33,7 @@ pub async fn play(
     clock: &impl Clock,
     observe: impl FnMut(&Playback),
 ) -> Outcome {
-    let view = Arc::new(View::new(stream.video.top_rung() + 1, settings.target_latency_s));
+    let view = Arc::new(View::new(&stream.video, settings.target_latency_s));
     let has_audio = playback.has_audio();
     let now_s = || clock.read_s();
     let loader =

@@ -7,7 +7,7 @@ use super::view::{Trip, View};
 use super::{clock, dash};
 use crate::live::{LiveSettings, Next, Slot, Timeline};
 use crate::manifest::{Fetch, LiveMpd, LivePlaylists, Manifest};
-use crate::{Request, Track};
+use crate::{Request, Track, Video};
 
 const EXAMPLE: &str = r#"<MPD type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z" timeShiftBufferDepth="PT30S">
     <ServiceDescription><Latency target="3000" max="6000"/></ServiceDescription>
@@ -35,6 +35,10 @@ fn url() -> Url {
     Url::parse("http://cdn.test/top").unwrap()
 }
 
+fn view(ladder_bps: &[f64], target_latency_s: f64) -> View {
+    View::new(&Video::constant_bitrate(ladder_bps, 2.0, 1).unwrap(), target_latency_s)
+}
+
 fn at(sent_s: f64, answered_s: f64) -> Trip {
     Trip { sent_s, answered_s }
 }
@@ -53,7 +57,7 @@ fn a_numbered_template_gives_the_worked_example() {
     let settings = manifest.into_live_stream(false, &mut NoFiles).unwrap().settings;
     assert_eq!((settings.target_latency_s, settings.max_drift_s), (3.0, 6.5 - 3.0));
 
-    let (trip, view) = (at(100.9, 101.1), View::new(1, 3.0));
+    let (trip, view) = (at(100.9, 101.1), view(&[1e3], 3.0));
     let mpd = LiveMpd::parse(EXAMPLE, &url(), (None, &[1e3]), false).unwrap();
     dash::take(&mut view.lock(), mpd, trip, clock::start_from(101.1, trip), settings).unwrap();
     let edge_s = view.edge_s(101.1).unwrap().unwrap();
@@ -84,7 +88,7 @@ fn a_new_period_brings_its_own_numbers_and_initialisation() {
         period(0, "show"),
         period(10, "advert")
     );
-    let (mpd, view) = (LiveMpd::parse(&text, &url(), (None, &[1e3]), false), View::new(1, 3.0));
+    let (mpd, view) = (LiveMpd::parse(&text, &url(), (None, &[1e3]), false), view(&[1e3], 3.0));
     dash::take(&mut view.lock(), mpd.unwrap(), at(0.0, 0.0), 14.0, LiveSettings::new(3.0)).unwrap();
     let [last, first] = [9.0, 10.0].map(|position_s| slot(&view, 0, position_s, 14.0));
     assert_eq!(
@@ -100,7 +104,7 @@ struct Hls(Copies, View);
 
 impl Hls {
     fn new() -> Self {
-        Self(Copies::new(2, 2.0), View::new(2, 6.0))
+        Self(Copies::new(2, 2.0), view(&[1e3, 2e3], 6.0))
     }
 
     fn take(&mut self, rung: usize, sequence: u64, trip: Trip) -> Result<(), String> {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crate::http::Resource;
 use crate::live::{Next, Timeline};
 use crate::manifest::{Found, Schedule};
-use crate::{Request, Track};
+use crate::{Request, Track, Video};
 
 /// An initialisation segment that is forgotten is only fetched again.
 const KEPT_INITS: usize = 1024;
@@ -19,6 +19,7 @@ pub(super) struct View(Mutex<Known>);
 /// Lists are by rung, and the audio's follows the top rung's.
 pub(super) struct Known {
     rungs: usize,
+    segment_s: f64,
     target_latency_s: f64,
     /// The edge as the session began.
     pub(super) edge_at_start_s: Option<f64>,
@@ -120,7 +121,7 @@ impl Known {
         }
         let oldest_s = edge_s - self.window_s;
         let first_s = schedule.start_s().unwrap_or(f64::NEG_INFINITY).max(oldest_s);
-        let Some(mut found) = schedule.at(position_s) else {
+        let Some(mut found) = schedule.at(position_s, self.segment_s) else {
             return if schedule.is_final { Next::Ended } else { Next::Unlisted };
         };
         let has_left = found.slot.span_s.end < oldest_s
@@ -129,7 +130,7 @@ impl Known {
         if has_left && edge_s - self.target_latency_s >= first_s {
             return Next::Gone;
         }
-        if has_left && let Some(oldest) = schedule.at(first_s) {
+        if has_left && let Some(oldest) = schedule.at(first_s, self.segment_s) {
             found = oldest;
         }
         let Found { mut slot, media, init } = found;
@@ -163,9 +164,11 @@ impl Known {
 }
 
 impl View {
-    pub(super) fn new(rungs: usize, target_latency_s: f64) -> Self {
+    pub(super) fn new(video: &Video, target_latency_s: f64) -> Self {
+        let rungs = video.top_rung() + 1;
         Self(Mutex::new(Known {
             rungs,
+            segment_s: video.typical_segment_s(),
             target_latency_s,
             edge_at_start_s: None,
             is_clock_unchecked: false,

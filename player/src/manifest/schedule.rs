@@ -16,7 +16,8 @@ pub(super) type Addresses = Arc<dyn Fn(u64) -> Result<Resource, String> + Send +
 /// Segments of equal length that follow each other.
 #[derive(Clone)]
 pub(super) struct Stretch {
-    pub(super) first_number: u64,
+    /// `None` if they are named by their times, when a number would change from copy to copy.
+    pub(super) first_number: Option<u64>,
     pub(super) start_s: f64,
     pub(super) each_s: f64,
     /// At least 1.
@@ -57,14 +58,17 @@ pub(crate) struct Found {
 }
 
 impl Schedule {
-    /// The segment that holds a position, or else the first after it.
-    pub(crate) fn at(&self, position_s: f64) -> Option<Found> {
+    /// The segment that holds a position, or else the first after it. One with no number of its
+    /// own is given its start, in lengths of `usual_s`.
+    pub(crate) fn at(&self, position_s: f64, usual_s: f64) -> Option<Found> {
         let stretch = self.stretches.iter().find(|it| it.end_s() > position_s)?;
         let place = ((position_s - stretch.start_s) / stretch.each_s) as u64;
         let place = place.min(stretch.count - 1);
         let start_s = stretch.start_s + place as f64 * stretch.each_s;
+        let by_time = (start_s / usual_s).round() as u64;
+        let number = stretch.first_number.map_or(by_time, |first| first.saturating_add(place));
         let slot = Slot {
-            number: stretch.first_number.saturating_add(place) as usize,
+            number: number as usize,
             span_s: start_s..start_s + stretch.each_s,
             due_s: start_s + stretch.wait_s(),
             chunk_s: stretch.is_chunked.then(|| stretch.wait_s()),

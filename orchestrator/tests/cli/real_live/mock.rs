@@ -125,7 +125,7 @@ impl Stream<'_> {
         self.traits.contains(&name)
     }
 
-    /// A minute and more is kept, so that a slow clock meets no error by itself.
+    /// Old segments are all kept, so that a slow clock meets no error by itself.
     fn offers(&self, stem: &str) -> bool {
         stem.rsplit('-').next().unwrap().parse::<u64>().unwrap() < self.whole_segments
     }

@@ -44,6 +44,10 @@ impl Template {
         self.most_bytes
     }
 
+    pub(super) fn has_number(&self) -> bool {
+        self.pieces.iter().any(|piece| matches!(piece, Piece::Number { .. }))
+    }
+
     pub(super) fn fill(&self, number: u64, time: u64) -> String {
         let text = |piece: &Piece| match piece {
             Piece::Text(text) => text.clone(),

@@ -123,7 +123,7 @@ impl LivePlaylist {
             let resource = media[segment].clone();
             let begun = &inits[..inits.partition_point(|(from, _)| *from <= segment)];
             Stretch {
-                first_number: self.first_sequence.saturating_add(place as u64),
+                first_number: Some(self.first_sequence.saturating_add(place as u64)),
                 start_s: start_s + self.starts_s[place],
                 each_s: lengths_s[segment],
                 count: 1,

@@ -36,7 +36,7 @@ fn an_mpd_gives_its_advice_its_servers_and_its_times() {
     assert_eq!((settings.min_rate, settings.max_rate), (0.9, 2.0));
     let servers: Vec<&str> = servers.iter().map(Url::as_str).collect();
     assert_eq!(servers, ["http://cdn.test/", "http://media.test/", "https://time.test/"]);
-    let found = mpd_schedules(MPD).unwrap()[0].at(53.0).unwrap();
+    let found = mpd_schedules(MPD).unwrap()[0].at(53.0, 2.0).unwrap();
     assert_eq!((found.slot.span_s, found.slot.due_s), (52.0..54.0, 52.5));
     assert_eq!(found.media.unwrap().url.path(), "/520");
 }
@@ -45,7 +45,7 @@ fn an_mpd_gives_its_advice_its_servers_and_its_times() {
 fn a_playlist_gives_its_hold_back_and_counts_its_gaps() {
     let target_s = |playlist: &str| live(MAIN, playlist, false).unwrap().settings.target_latency_s;
     assert_eq!([target_s(PLAYLIST), target_s(&PLAYLIST.replace("HOLD", "PART-HOLD"))], [10.0, 9.0]);
-    let slot = playlist_schedule(PLAYLIST).unwrap().at(3.0).unwrap().slot;
+    let slot = playlist_schedule(PLAYLIST).unwrap().at(3.0, 2.0).unwrap().slot;
     assert_eq!((slot.number, slot.span_s), (9, 5.0..7.0));
 }
 
@@ -68,7 +68,7 @@ fn what_cannot_be_followed_has_its_line_and_cause() {
 /// Any position gives a segment that ends no earlier, or none, and never a local file.
 fn assert_usable(schedule: &Schedule) {
     for position_s in [-1e9, 0.0, 3.0, 53.0, 2e9] {
-        let Some(Found { slot, media, .. }) = schedule.at(position_s) else { continue };
+        let Some(Found { slot, media, .. }) = schedule.at(position_s, 2.0) else { continue };
         assert!(slot.span_s.end >= position_s - 1e-3 && slot.due_s.is_finite());
         assert!(media.into_iter().all(|it| it.url.scheme().starts_with("http")));
     }
@@ -101,10 +101,10 @@ proptest! {
         let text = MPD.replace(r#"<S d="10"/>"#, &entries);
         let (schedule, mut time) = (&mpd_schedules(&text).unwrap()[0], 560);
         for ticks in runs.iter().flat_map(|&(d, r)| std::iter::repeat_n(d, r + 1)) {
-            let found = schedule.at(time as f64 / 10.0 + 0.01).unwrap();
+            let found = schedule.at(time as f64 / 10.0 + 0.01, 2.0).unwrap();
             prop_assert_eq!(found.media.unwrap().url.to_string(), format!("http://media.test/{time}"));
             time += ticks;
         }
-        prop_assert!(schedule.at(time as f64 / 10.0 + 0.01).is_none());
+        prop_assert!(schedule.at(time as f64 / 10.0 + 0.01, 2.0).is_none());
     }
 }

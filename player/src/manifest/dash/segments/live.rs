@@ -48,7 +48,7 @@ impl Scope<'_> {
             let (first, shared) = (run.played.start, Arc::clone(&shared));
             let ticks = i128::from(run.time_of(first)) - i128::from(offset_ticks);
             Stretch {
-                first_number: run.number.saturating_add(first),
+                first_number: shared.0.has_number().then(|| run.number.saturating_add(first)),
                 start_s: period_start_s + ticks as f64 / timescale,
                 each_s: run.each_ticks / timescale,
                 count: run.count(),
