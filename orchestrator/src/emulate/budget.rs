@@ -117,7 +117,7 @@ fn cores_needed(cell: &Cell<'_>, speed: f64) -> f64 {
         (0..cell.players).filter_map(|player| cell.player_spec(player).real_player());
     let packets_per_s =
         if has_packets(cell.network) { carried_bps / 8.0 / PACKET_BYTES as f64 } else { 0.0 };
-    let burst_s = cell.video.source.event().and_then(|event| event.chunk_s);
+    let burst_s = cell.video.source.chunk_s();
     let chunks_per_s = CHUNKS_PER_S + burst_s.map_or(0.0, |burst_s| CHUNKS_PER_BURST / burst_s);
     let transfers = players * tracks(cell) as f64;
     packets_per_s * CORE_S_PER_PACKET

@@ -152,7 +152,8 @@ fn prepare(
         if video.content.top_rung() == 0 {
             return Ok(None);
         }
-        let max_buffer_s = planned_buffer_s(&video.content, video.live, max_buffer_s);
+        let max_buffer_s =
+            planned_buffer_s(&video.content, &video.source, video.live, max_buffer_s);
         let setting =
             Setting { video: &video.content, max_buffer_s, base_dir: scenario.base_dir(), lab };
         let prepared = (algorithm.prepare)(params, &setting);

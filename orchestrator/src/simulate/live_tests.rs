@@ -72,6 +72,9 @@ proptest! {
             prop_assert!((scores.startup_s + DURATION_S + scores.rebuffer_s - outcome.ended_s).abs() < 1e-6);
             return Ok(());
         };
+        // Up to a segment is played past the end, and none twice.
+        let played_s = scores.rebuffer_ratio.filter(|&it| it > 0.0).map(|it| scores.rebuffer_s / it);
+        prop_assert!(played_s.is_none_or(|played_s| played_s < DURATION_S + 1.0));
         for record in &outcome.requests {
             let chunks = event.chunks(event.track(record.track).unwrap(), record.request);
             prop_assert!(start_s + record.requested_s >= chunks.exist_at_s(1) - 1e-5);

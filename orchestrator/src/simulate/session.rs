@@ -26,7 +26,12 @@ impl Session {
         }
         let setting = Setting {
             video: &self.video,
-            max_buffer_s: planned_buffer_s(&self.video, self.live, self.settings.max_buffer_s),
+            max_buffer_s: planned_buffer_s(
+                &self.video,
+                &self.source,
+                self.live,
+                self.settings.max_buffer_s,
+            ),
             base_dir: &self.base_dir,
             lab: &SimulatorLab,
         };

@@ -42,8 +42,12 @@ fn found_weights(matrix: &Matrix) -> BTreeMap<String, String> {
         let members = 0..cell.entry.members.len();
         for player in members.filter(|&player| finds_weights(cell.player_spec(player))) {
             let video = cell.video_of(player);
-            let max_buffer_s =
-                planned_buffer_s(&video.content, video.live, cell.max_buffer_s(player));
+            let max_buffer_s = planned_buffer_s(
+                &video.content,
+                &video.source,
+                video.live,
+                cell.max_buffer_s(player),
+            );
             if !seen.insert((&cell.video.label, max_buffer_s.to_bits())) {
                 continue;
             }

@@ -159,6 +159,48 @@ fn audio_shares_the_link_and_its_absence_stalls_the_video() {
 }
 
 #[test]
+fn video_that_a_jump_drops_for_want_of_audio_is_not_scored_and_its_stall_is() {
+    let event = "audio: true\nlive: { chunk: 100ms }\nduration: 1m\nvideo: { source: twitch, audio_bitrate: 64kbps }";
+    for (window, stalled_s) in [("from: 10s, until: 40s", 28.0..35.0), ("from: 10s", 48.0..62.0)] {
+        let network = format!(
+            "network: {{ trace: 3Mbps, faults: {{ kind: stall, after: 0%, path: audio, {window} }} }}"
+        );
+        let row = &Sandbox::new().sim("run", &format!("{event}\n{network}"))[0];
+        assert!(stalled_s.contains(&row.number("rebuffer_s")), "{window}");
+        let played_s = row.number("rebuffer_s") / row.number("rebuffer_ratio");
+        assert!(
+            played_s < 40.0 && (played_s - row.number("segments") / 2.0).abs() < 1.0,
+            "{played_s}"
+        );
+    }
+}
+
+#[test]
+fn a_player_settles_though_its_buffer_is_small_or_joining_takes_longer_than_its_drift() {
+    for keys in [
+        "audio: true, live: 9s, max_buffer: 3.5s, players: 3, network: 30Mbps",
+        "video: twitch, live: { chunk: 100ms, max_drift: 0.25s }, network: { trace: 3Mbps, rtt: 250ms }",
+        "video: twitch, live: { chunk: 100ms, max_drift: 0.1s }, network: { trace: 3Mbps, rtt: 300ms }",
+        "live: { max_drift: 1s }, network: 400kbps",
+    ] {
+        for row in
+            Sandbox::new().sim("run", &format!("{{ {keys}, duration: 1m, abr: throughput }}"))
+        {
+            assert!(row.text("status") == "ok" && row.number("rebuffer_s") < 10.0, "{keys}");
+        }
+    }
+}
+
+#[test]
+fn a_buffer_based_algorithm_reaches_the_top_of_a_live_stream_on_a_fast_link() {
+    for live in ["9s", "{ target_latency: 9s, chunk: 500ms }"] {
+        let row = &Sandbox::new()
+            .sim("run", &format!("{{ live: {live}, duration: 10m, network: 1Gbps }}"))[0];
+        assert!(row.number("bitrate_kbps") > 5500.0, "{live}");
+    }
+}
+
+#[test]
 fn both_engines_fetch_the_same_of_an_event_with_audio_for_players_that_compete() {
     let sandbox = Sandbox::new();
     sandbox.write("v.json", r#"{ "segment_duration_ms": 1000, "bitrates_kbps": [400], "segment_sizes_bits": [[400000]], "audio_bitrate_kbps": 64 }"#);
@@ -220,6 +262,8 @@ fn what_cannot_work_is_refused_with_its_line_and_remedy() {
     for (keys, expected) in [
         ("live: {}", ["s.yaml:2", "give a `duration`"]),
         ("optimal: true\nlive: {}\nduration: 1m", ["s.yaml:2", "leave `optimal` out"]),
+        ("live:\nduration: 1m", ["s.yaml:2", "write `live: {}`"]),
+        ("live: { chunk: 2.1s, target_latency: 2.5s }\nduration: 1m", ["s.yaml:2", "takes 3 s"]),
         ("live: 3s\nduration: 1m", ["s.yaml:2", "give a longer one, or a `chunk`"]),
         ("live: { chunk: 4s }\nduration: 1m", ["s.yaml:2", "to 3 s"]),
         ("live: { max_rate: 3 }\nduration: 1m", ["s.yaml:2", "from 1 to 2"]),

@@ -49,6 +49,12 @@ impl Buffer {
         self.holds_the_end
     }
 
+    /// Whether it can play to the end with nothing more.
+    #[inline]
+    pub(super) fn holds_all(&self) -> bool {
+        self.holds_the_end && self.blocked_s() == 0.0
+    }
+
     #[inline]
     pub(super) fn cut(&self) -> usize {
         self.cut
@@ -79,8 +85,7 @@ impl Buffer {
     #[inline]
     pub fn open_stall_s(&self, now_s: f64) -> f64 {
         let late_s = now_s - self.playhead.stops_at_s;
-        let is_stall = late_s > MIN_STALL_S && self.has_started;
-        if is_stall && !(self.holds_the_end && self.blocked_s() == 0.0) { late_s } else { 0.0 }
+        if late_s > MIN_STALL_S && self.has_started && !self.holds_all() { late_s } else { 0.0 }
     }
 
     /// The scores at `now_s`, counting an unfinished start-up or stall.
@@ -90,11 +95,16 @@ impl Buffer {
         copy.card.scores()
     }
 
-    /// Counts the next segment of video. Its playing time is added by [`Self::extend`].
+    /// Counts a whole segment of video. Its playing time is added by [`Self::extend`].
     #[inline]
-    pub(super) fn count(&mut self, video: &Video, Piece { rung, length_s, .. }: Piece) {
-        self.card.add_segment(length_s, video.bitrates_bps()[rung], video.utilities()[rung]);
+    pub(super) fn count(&mut self, video: &Video, piece: Piece) {
         self.segments += 1;
+        self.move_to_cut(video, piece.end_cut);
+    }
+
+    #[inline]
+    pub(super) fn score(&mut self, video: &Video, Piece { rung, length_s, .. }: Piece) {
+        self.card.add_segment(length_s, video.bitrates_bps()[rung], video.utilities()[rung]);
     }
 
     #[inline]
@@ -128,6 +138,7 @@ impl Buffer {
     /// Drops all that it holds, and waits at `position_s`.
     pub(super) fn jump(&mut self, now_s: f64, position_s: f64) {
         self.playhead.jump(now_s, position_s);
+        self.holds_the_end = false;
         self.beyond_s = self.beyond_s.map(|it| if it.is_finite() { 0.0 } else { it });
     }
 

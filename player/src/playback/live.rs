@@ -1,35 +1,36 @@
-//! Following a live stream: joining it, waiting for its segments, and keeping up with its edge.
+//! A live stream's segments: waiting for them, and taking their chunks as they arrive.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Action, Ending, Phase, Playback, RequestOutcome};
-use crate::live::{CatchUp, Chunk, LiveSettings, LiveState, Moment, Next, Slot, Timeline};
+use super::steering::{STEER_EVERY_S, Steering};
+use super::{Action, Phase, Playback};
+use crate::live::{CatchUp, Chunk, LiveSettings, LiveState, Next, Slot, Timeline};
 use crate::video::{Piece, SAME_CUT_S};
 use crate::{Request, Track, Video};
 
-/// How often the playback rate is set, the latency is sampled, and a timeline is asked again.
-const STEER_EVERY_S: f64 = 0.05;
 /// A segment that is due within this is due.
 const ROUNDING_S: f64 = 1e-6;
+/// A timeline is asked about a position this far on, so that rounding cannot give the segment before.
+const JUST_AFTER_S: f64 = 0.0005;
 /// A burst that fits one packet cannot be timed, so a request waits until this much is ready.
 const TIMEABLE_BYTES: f64 = 3000.0;
 
 pub(super) struct Live {
-    timeline: Arc<dyn Timeline>,
-    settings: LiveSettings,
-    catch_up: CatchUp,
+    pub(super) timeline: Arc<dyn Timeline>,
+    pub(super) steering: Steering,
     pub(super) state: LiveState,
     /// The positions that the session is to play, once it has joined.
     span_s: Option<Range<f64>>,
-    /// The end of a segment this near is not worth a request.
+    /// The rest of a segment that has begun is not worth a request if it is this short.
     sliver_s: f64,
     /// By rung, how much of a chunked segment is to exist before it is requested.
     timeable_s: Vec<f64>,
     /// By track.
     arrivals: [Arrival; 2],
-    steered_s: f64,
-    is_refilling: bool,
+    /// Whole segments of video that are not yet scored, since a jump may drop them. Each has its start.
+    pub(super) unplayed: VecDeque<(f64, Piece)>,
     /// What a track needs has left the window.
     pub(super) must_jump: bool,
 }
@@ -59,8 +60,7 @@ impl Live {
         let timeable_s = |bps: &f64| (TIMEABLE_BYTES * 8.0 / bps).min(longest_wait_s);
         Self {
             timeline,
-            settings,
-            catch_up,
+            steering: Steering::new(settings, catch_up),
             state: LiveState {
                 latency_s: target_latency_s,
                 target_latency_s,
@@ -72,8 +72,7 @@ impl Live {
             sliver_s: SAME_CUT_S.min(outline.typical_segment_s() / 4.0),
             timeable_s: outline.bitrates_bps().iter().map(timeable_s).collect(),
             arrivals: Default::default(),
-            steered_s: 0.0,
-            is_refilling: true,
+            unplayed: VecDeque::new(),
             must_jump: false,
         }
     }
@@ -87,14 +86,23 @@ impl Live {
     }
 
     fn edge_s(&self, now_s: f64) -> Option<f64> {
-        self.timeline.edge_s(now_s).ok().flatten().filter(|_| self.span_s.is_some())
+        self.timeline.edge_s(now_s).ok().flatten().filter(|_| self.has_joined())
     }
 
     /// A track's next segment if it can be requested, or else how long to wait.
     pub(super) fn next(&self, track: Track, rung: usize, now_s: f64) -> Result<Next, f64> {
         let edge_s = self.edge_s(now_s).ok_or(STEER_EVERY_S)?;
-        let next =
-            self.timeline.segment_at(track, rung, self.done_s(track) + self.sliver_s, edge_s);
+        let after =
+            |position_s| self.timeline.segment_at(track, rung, position_s + JUST_AFTER_S, edge_s);
+        let done_s = self.done_s(track);
+        let next = match after(done_s) {
+            Next::Segment(Slot { span_s, .. })
+                if span_s.start < done_s - JUST_AFTER_S && span_s.end <= done_s + self.sliver_s =>
+            {
+                after(span_s.end)
+            }
+            next => next,
+        };
         let due_s = match &next {
             Next::Unlisted => return Err(STEER_EVERY_S),
             Next::Segment(Slot { span_s, due_s, chunk_s: Some(_), .. })
@@ -119,6 +127,20 @@ impl Live {
             ..Arrival::default()
         };
         Request { segment: number, rung, init }
+    }
+
+    /// Goes on from `position_s`, where the session begins if it has not. It gives the outline's cut.
+    pub(super) fn restart(&mut self, outline: &Video, position_s: f64) -> usize {
+        self.state.jumps += u32::from(self.has_joined());
+        self.span_s.get_or_insert(position_s..position_s + outline.duration_s());
+        self.arrivals = [Arrival { done_s: position_s, ..Arrival::default() }; 2];
+        self.unplayed.clear();
+        self.must_jump = false;
+        self.cut_at(outline, position_s)
+    }
+
+    pub(super) fn has_joined(&self) -> bool {
+        self.span_s.is_some()
     }
 
     /// The outline's cut for a position. Only the session's end is its last.
@@ -165,7 +187,8 @@ impl Playback {
     ) -> (f64, f64) {
         let Some(live) = &mut self.live else { return (0.0, 0.0) };
         let arrival = &mut live.arrivals[track as usize];
-        arrival.done_s = arrival.end_s;
+        let start_s = std::mem::replace(&mut arrival.done_s, arrival.end_s);
+        live.unplayed.extend((track == Track::Video).then_some((start_s, self.piece)));
         let busy_s = match arrival.timed_bytes {
             0 => body_s,
             timed_bytes => arrival.timed_s * size_bytes as f64 / timed_bytes as f64,
@@ -224,60 +247,5 @@ impl Playback {
             live.state.latency_s = edge_s - self.buffer.playhead.position_s(now_s);
             live.state.playback_rate = self.buffer.playhead.rate();
         }
-    }
-
-    /// Samples the latency, and then joins, jumps or sets the playback rate.
-    pub(super) fn steer(&mut self, now_s: f64, received_bytes: f64) -> Action {
-        self.alarm_s = self.time_limit_s.min(now_s + STEER_EVERY_S);
-        self.look_at_edge(now_s);
-        let Some(live) = &mut self.live else { return Action::Continue };
-        let span_s = now_s - std::mem::replace(&mut live.steered_s, now_s);
-        let LiveState { latency_s, target_latency_s, playback_rate: rate, .. } = live.state;
-        let buffer_s = self.buffer.playhead.ahead_s(now_s);
-        if self.buffer.has_started() {
-            self.buffer.card.add_latency(span_s, latency_s, (buffer_s > 0.0).then_some(rate));
-        }
-        if self.buffer.holds_the_end() && !live.must_jump {
-            return Action::Continue;
-        }
-        let edge_s = match live.timeline.edge_s(now_s) {
-            Ok(Some(edge_s)) => edge_s,
-            Ok(None) => return Action::Continue,
-            Err(cause) => {
-                self.leave_request(now_s, RequestOutcome::Unfinished, received_bytes);
-                return self.fail(now_s, cause);
-            }
-        };
-        let has_drifted = latency_s - target_latency_s > live.settings.max_drift_s;
-        if live.span_s.is_none() || live.must_jump || has_drifted {
-            return self.jump(now_s, edge_s - target_latency_s, received_bytes);
-        }
-        live.is_refilling =
-            buffer_s == 0.0 || (live.is_refilling && buffer_s <= target_latency_s / 2.0);
-        let moment = Moment { latency_s, buffer_s, rate, is_refilling: live.is_refilling };
-        live.state.playback_rate = live.catch_up.rate(&live.settings, moment);
-        self.buffer.playhead.set_rate(now_s, live.state.playback_rate);
-        Action::Continue
-    }
-
-    fn jump(&mut self, now_s: f64, position_s: f64, received_bytes: f64) -> Action {
-        self.leave_request(now_s, RequestOutcome::Unfinished, received_bytes);
-        self.buffer.jump(now_s, position_s);
-        if let Some(audio) = &mut self.audio {
-            audio.jump(now_s);
-        }
-        let Some(live) = &mut self.live else { return Action::Continue };
-        live.state.jumps += u32::from(live.span_s.is_some());
-        live.span_s.get_or_insert(position_s..position_s + self.video.duration_s());
-        live.arrivals = [Arrival { done_s: position_s, ..Arrival::default() }; 2];
-        live.must_jump = false;
-        let cut = live.cut_at(&self.video, position_s);
-        if cut == self.video.last_cut() {
-            let has_played = self.buffer.has_started();
-            return self.finish(now_s, if has_played { Ending::Played } else { Ending::TimedOut });
-        }
-        self.buffer.move_to_cut(&self.video, cut);
-        self.enter(Phase::Waiting, now_s);
-        Action::Cancel
     }
 }

@@ -6,6 +6,7 @@ mod fetch;
 mod lane;
 mod live;
 mod playhead;
+mod steering;
 mod types;
 mod video_lane;
 
@@ -126,8 +127,9 @@ impl Playback {
         let catch_up = self.abr.as_ref().map(|abr| abr.catch_up()).unwrap_or_default();
         self.live = Some(Box::new(Live::new(timeline, settings, catch_up, &self.video)));
         // Playing each chunk the moment it came would make one slow spell into a stall for each.
-        self.buffer.least_to_play_s =
-            self.video.typical_segment_s().min(settings.target_latency_s) / 2.0;
+        let segment_s = self.video.typical_segment_s();
+        let room_s = self.settings.max_buffer_s - segment_s;
+        self.buffer.least_to_play_s = segment_s.min(settings.target_latency_s).min(room_s) / 2.0;
         self.alarm_s = 0.0;
         self
     }
@@ -221,6 +223,7 @@ impl Playback {
 
     /// The result. A session that was not told to finish counts as failed at `now_s`.
     pub fn into_outcome(mut self, now_s: f64) -> Outcome {
+        self.score_until(self.buffer.playhead.stop_s());
         let (ending, ended_s) = self.end.unwrap_or((Ending::Failed("stopped early".into()), now_s));
         if let Some(last) =
             self.requests.last_mut().filter(|last| last.outcome != RequestOutcome::Complete)

@@ -217,12 +217,12 @@ impl Playback {
             return self.request(now_s);
         }
         self.buffer.count(&self.video, self.piece);
-        self.buffer.move_to_cut(&self.video, self.piece.end_cut);
         let fetch = &self.lanes[VIDEO].fetch;
         let (requested_s, first_byte_s) = (fetch.requested_s, fetch.first_byte_s.unwrap_or(now_s));
         let (stall_s, idle_s) = if self.live.is_some() {
             self.complete_live(Video, now_s, size_bytes, now_s - first_byte_s)
         } else {
+            self.buffer.score(&self.video, self.piece);
             (self.buffer.extend(now_s, Video, self.piece.length_s), 0.0)
         };
         self.note_stall(Video, stall_s);

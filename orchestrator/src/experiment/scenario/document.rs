@@ -68,6 +68,11 @@ impl Document {
 
     /// The tree, read as a scenario's keys.
     pub(crate) fn spec(&self) -> Result<ScenarioSpec> {
+        // A key with no value means its default, but nobody writes `live:` to play on demand.
+        if let Some(Value::Null | Value::Bool(_)) = self.tree.get("live") {
+            let cause = "write `live: {}` for a live event with the defaults, or leave the key out for video on demand";
+            return Err(self.blame(Mistake::new(cause).under("live")));
+        }
         typed(&self.tree).map_err(|mistake| self.blame(mistake))
     }
 

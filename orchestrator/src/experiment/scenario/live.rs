@@ -10,7 +10,8 @@ use testbed_player::live::LiveSettings;
 
 use super::place::{Mistake, Under};
 use super::values::{HasMainKey, Number, Seconds};
-use crate::experiment::input::video::{Found, LiveEvent, RealLive, Source};
+use crate::experiment::input::video::{Found, LiveEvent, RealLive, Source, chunk_count};
+use crate::experiment::unit::rounded;
 
 /// HLS's rule, and the Twitch challenge's 1.5 s.
 const DEFAULT_LATENCY_SEGMENTS: f64 = 3.0;
@@ -53,8 +54,9 @@ impl LiveSpec {
         let chunk_s = self.chunk.as_ref().map(|it| within(it.0, MIN_CHUNK_S, segment_s, " s"));
         let chunk_s = chunk_s.transpose().under("chunk")?;
         let settings = self.settings(LiveSettings::new(DEFAULT_LATENCY_SEGMENTS * segment_s))?;
-        let (unit, unit_s) =
-            chunk_s.map_or(("segment", video.longest_segment_s()), |chunk_s| ("chunk", chunk_s));
+        let unit = if chunk_s.is_some() { "chunk" } else { "segment" };
+        let lengths_s = (0..video.segment_count()).map(|segment| video.segment_s(segment));
+        let unit_s = rounded(lengths_s.map(|it| it / chunk_count(it, chunk_s)).fold(0.0, f64::max));
         let lead_s = settings.target_latency_s;
         if lead_s <= unit_s {
             let mend = if chunk_s.is_some() { "a shorter" } else { "a" };

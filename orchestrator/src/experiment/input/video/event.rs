@@ -32,6 +32,10 @@ pub(crate) struct Chunks {
     size_bytes: u64,
 }
 
+pub(crate) fn chunk_count(segment_s: f64, chunk_s: Option<f64>) -> f64 {
+    chunk_s.map_or(1.0, |chunk_s| (segment_s / chunk_s).round().max(1.0))
+}
+
 impl Chunks {
     /// When the first `count` exist, on the link's clock.
     pub(crate) fn exist_at_s(&self, count: usize) -> f64 {
@@ -87,7 +91,7 @@ impl LiveEvent {
     /// A segment that is sent whole is one chunk.
     pub(crate) fn chunks(&self, track: &Video, request: Request) -> Chunks {
         let Range { start, end } = self.span_s(track, request.segment);
-        let count = self.chunk_s.map_or(1.0, |chunk_s| ((end - start) / chunk_s).round().max(1.0));
+        let count = chunk_count(end - start, self.chunk_s);
         Chunks {
             count: count as usize,
             length_s: (end - start) / count,

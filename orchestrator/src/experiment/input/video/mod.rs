@@ -19,7 +19,7 @@ use url::Url;
 use super::datasets;
 use crate::support::spelling::nearest;
 use crate::support::{files, output, secrets, text};
-pub(crate) use event::{Chunks, LiveEvent};
+pub(crate) use event::{Chunks, LiveEvent, chunk_count};
 use fetcher::Fetcher;
 pub(crate) use real_live::RealLive;
 
@@ -80,6 +80,11 @@ impl Source {
 
     pub(crate) fn real_live(&self) -> Option<&RealLive> {
         if let Self::RealLive(live) = self { Some(live) } else { None }
+    }
+
+    /// The length of a live stream's chunks, if it has any.
+    pub(crate) fn chunk_s(&self) -> Option<f64> {
+        self.event().map_or_else(|| self.real_live()?.stream.chunk_s, |event| event.chunk_s)
     }
 
     /// What one session starts with. Cookies that it is given later are its own.
