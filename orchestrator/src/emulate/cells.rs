@@ -157,7 +157,7 @@ impl LiveRun {
         // Plug-ins and browsers start, and connections open, before the clock does.
         let mut ready_players = Vec::new();
         for player in 0..cell.players {
-            ready_players.push(self.enter(number, player, &live, proxy).await);
+            ready_players.push(self.enter(number, player, (&live, &stage), proxy).await);
         }
         let clock = Clock::start(self.pace);
         stage.start(clock);
@@ -183,12 +183,13 @@ impl LiveRun {
         &self,
         number: usize,
         player: usize,
-        link: &LiveLink,
+        staged_link: (&LiveLink, &Stage),
         proxy: SocketAddr,
     ) -> Result<ReadyPlayer> {
         let cell = &self.matrix.cell(number);
         if let Some(client) = cell.player_spec(player).real_player() {
-            let session = Box::pin(RealPlayerSession::enter(client, cell, player, link)).await?;
+            let session =
+                Box::pin(RealPlayerSession::enter(client, cell, player, staged_link)).await?;
             return Ok(ReadyPlayer::Real(Box::new(session)));
         }
         let (matrix, log_requests) = (Arc::clone(&self.matrix), self.log_requests);

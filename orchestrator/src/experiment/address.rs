@@ -10,6 +10,9 @@ use super::input::video::Source;
 
 /// The embedded origin's name. `.invalid` never resolves, so no request for it can leave the machine.
 pub(crate) const HOST: &str = "origin.invalid";
+/// A live event's manifests.
+pub(crate) const EVENT_DASH_PATH: &str = "/manifest.mpd";
+pub(crate) const EVENT_HLS_PATH: &str = "/master.m3u8";
 const VIDEO_KEY: &str = "video=";
 
 static ROOT: LazyLock<Url> =
@@ -57,13 +60,17 @@ pub(crate) fn video_index(query: &str) -> Option<usize> {
 
 /// Where filler and live events are served. Rungs and segments count from 0, as in the request log.
 pub(crate) fn embedded_path(track: Track, request: Request) -> String {
-    let folder = match track {
-        Track::Video => format!("rung{}", request.rung),
-        Track::Audio => "audio".into(),
-    };
+    let folder = embedded_folder(track, request.rung);
     match request.init {
         Some(index) => format!("/{folder}/init{index}.m4s"),
         None => format!("/{folder}/segment{}.m4s", request.segment),
+    }
+}
+
+pub(crate) fn embedded_folder(track: Track, rung: usize) -> String {
+    match track {
+        Track::Video => format!("rung{rung}"),
+        Track::Audio => "audio".into(),
     }
 }
 

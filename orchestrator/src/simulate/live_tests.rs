@@ -15,7 +15,7 @@ use super::SimulatorLab;
 use super::any_link::{AnySimulation, Tcp};
 use super::fixtures::{built_in, instance};
 use super::player::Player;
-use crate::experiment::input::video::{LiveEvent, Source};
+use crate::experiment::input::video::{Found, LiveEvent, Source};
 
 const DURATION_S: f64 = 30.0;
 
@@ -47,7 +47,7 @@ proptest! {
             let count = (DURATION_S / segment_s).round() as usize;
             video = video.with_audio(Video::constant_bitrate(&[64e3], segment_s, count).unwrap());
         }
-        let event = lead_s.map(|lead_s| Arc::new(LiveEvent { video: video.clone(), recording: Source::Filler, chunk_s, lead_s }));
+        let event = lead_s.map(|lead_s| Arc::new(LiveEvent::new(&Found { name: String::new(), video: video.clone(), source: Source::Filler }, chunk_s, LiveSettings::new(lead_s)).unwrap()));
         let video = if event.is_some() { video.outline(DURATION_S).unwrap() } else { video };
         let mut settings = Settings::default();
         (settings.audio, settings.log_requests, settings.max_buffer_s) = (true, true, 12.0);

@@ -22,6 +22,7 @@ pub(crate) static FILES: &[(&str, &str)] = embedded![
     "scenarios/3g.yaml",
     "scenarios/browsers.yaml",
     "scenarios/dashif.yaml",
+    "scenarios/low-latency-browsers.yaml",
     "scenarios/low-latency.yaml",
     "scenarios/nightly.yaml",
     "scenarios/paper/bitrate-change.yaml",

@@ -1,11 +1,12 @@
 //! All that is known of one session: its requests, and its player's reports. It has no clock.
 
+use super::playheads::{Playhead, Playheads};
 use super::viewing::{BufferModel, NEARLY_DRY_S, States};
 use super::{Record, State, Viewing};
 
 /// A journal holds this many requests and changes of state, in about 1.5 MB, and as many
 /// requests for audio again.
-const MAX_ENTRIES: usize = 10_000;
+pub(crate) const MAX_ENTRIES: usize = 10_000;
 
 /// A piece of the video or its audio, as far as it is known.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -14,7 +15,7 @@ pub(crate) struct Object {
     pub(crate) identity: u64,
     /// Its place in the video, if the manifest is known.
     pub(crate) segment: Option<usize>,
-    /// When it begins, if the rungs are cut at different times.
+    /// When it begins, if the rungs are cut at different times or the stream is live.
     pub(crate) start_s: Option<f64>,
     pub(crate) is_init: bool,
     pub(crate) bitrate_bps: Option<f64>,
@@ -71,6 +72,7 @@ pub(crate) struct Journal {
     pub(super) began_s: Option<f64>,
     pub(super) lowest_bps: Option<f64>,
     pub(super) top_bps: Option<f64>,
+    pub(super) playheads: Playheads,
     heard_s: f64,
     in_flight: usize,
     speaks_v2: bool,
@@ -125,8 +127,14 @@ impl Journal {
                 let has_arrived = transfer.ending == Ending::Complete && !object.is_init;
                 if has_arrived {
                     let is_repeat = self.arrivals().any(|held| held.identity == object.identity);
-                    self.buffer
-                        .arrive(now_s, object.length_s.filter(|_| !is_repeat).unwrap_or(0.0));
+                    let mut added_s = object.length_s.filter(|_| !is_repeat).unwrap_or(0.0);
+                    // Its earlier chunks are in the buffer already.
+                    if let Some((start_s, at_s)) =
+                        object.start_s.zip(self.playheads.position_s(now_s))
+                    {
+                        added_s -= (at_s + self.buffer_s(now_s) - start_s).clamp(0.0, added_s);
+                    }
+                    self.buffer.arrive(now_s, added_s);
                 }
                 (&mut self.fetches[index], has_arrived)
             }
@@ -170,6 +178,11 @@ impl Journal {
 
     pub(crate) fn set_buffer(&mut self, now_s: f64, level_s: f64) {
         self.buffer.correct(now_s, level_s);
+    }
+
+    /// Takes a report from a live stream, whose edge is now at `edge_s`.
+    pub(crate) fn set_playhead(&mut self, now_s: f64, edge_s: f64, playhead: Playhead) {
+        self.playheads.push(now_s, edge_s, playhead);
     }
 
     fn hear(&mut self, now_s: f64) {

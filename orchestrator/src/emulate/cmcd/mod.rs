@@ -8,6 +8,7 @@ mod cors;
 mod journal;
 mod layer;
 mod played;
+mod playheads;
 mod record;
 mod request_log;
 mod score;
@@ -16,8 +17,9 @@ mod sessions;
 mod viewing;
 
 pub(crate) use cors::Cors;
-pub(crate) use journal::{Journal, Object};
+pub(crate) use journal::{Journal, MAX_ENTRIES, Object};
 pub(crate) use layer::layer;
+pub(crate) use playheads::Playhead;
 pub(crate) use record::{Record, State, parse};
 pub(crate) use score::Ladder;
 pub(crate) use session::Session;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::journal::Ending;
+use super::journal::{Ending, Fetch};
 use super::request_log::placed;
 use super::{Journal, Object, Viewing};
 
@@ -17,10 +17,48 @@ impl Journal {
 
     /// What was shown, in playing order.
     pub(super) fn played(&self, viewing: &Viewing) -> Vec<Object> {
+        if !self.playheads.is_empty() {
+            return self.played_live();
+        }
         match self.fetches.iter().any(|fetch| fetch.object.start_s.is_some()) {
             true => self.played_by_time(viewing),
             false => self.played_by_number(viewing),
         }
+    }
+
+    /// The segments that the playhead passed through, each with the length that it played. One
+    /// that never became whole counts too, since its chunks play as they arrive.
+    fn played_live(&self) -> Vec<Object> {
+        let mut by_segment: BTreeMap<usize, &Fetch> = BTreeMap::new();
+        for (segment, fetch) in placed(&self.fetches) {
+            let Some(start_s) = fetch.object.start_s else { continue };
+            let has_passed = |at_s, position_s| self.playheads.position_s(at_s) > Some(position_s);
+            let is_whole = fetch.transfer.ending == Ending::Complete;
+            let counts = match by_segment.get(&segment) {
+                None => fetch.transfer.bytes > 0 || fetch.ended_s.is_none(),
+                Some(held) if held.transfer.ending == Ending::Complete => {
+                    is_whole && fetch.ended_s.is_some_and(|at_s| !has_passed(at_s, start_s))
+                }
+                // Of two that share a segment, the one that showed more.
+                Some(_) => {
+                    let middle_s = start_s + fetch.object.length_s.unwrap_or(0.0) / 2.0;
+                    is_whole && !has_passed(fetch.requested_s, middle_s)
+                }
+            };
+            if counts {
+                by_segment.insert(segment, fetch);
+            }
+        }
+        let shown_s = self.playheads.shown_s();
+        let part_shown = |&Fetch { object, .. }: &Fetch| {
+            let (start_s, whole_s) = object.start_s.zip(object.length_s)?;
+            let later = &shown_s[shown_s.partition_point(|span| span.end <= start_s)..];
+            let overlaps_s =
+                later.iter().map(|it| it.end.min(start_s + whole_s) - it.start.max(start_s));
+            let length_s: f64 = overlaps_s.take_while(|&overlap_s| overlap_s >= 0.0).sum();
+            (length_s > 0.0).then_some(Object { length_s: Some(length_s), ..object })
+        };
+        by_segment.into_values().filter_map(part_shown).collect()
     }
 
     /// Of each segment, the last whole copy that came in time to be shown.
@@ -73,9 +111,38 @@ impl Journal {
 
 #[cfg(test)]
 mod tests {
-    use super::super::State;
     use super::super::journal::Transfer;
+    use super::super::{Playhead, State};
     use super::*;
+
+    #[test]
+    fn of_a_live_stream_only_what_the_playhead_passed_counts() {
+        use Ending::{Complete, Dropped};
+        let mut journal = Journal::default();
+        // It joins within segment 5, and jumps from within 7 to 9.
+        for (at_s, position_s) in [(1.0, 10.5), (5.5, 18.0), (6.5, 19.0)] {
+            journal.set_playhead(at_s, at_s + 13.0, Playhead { at_s, position_s, rate: Some(1.0) });
+        }
+        for (segment, bps, ended_s, ending) in [
+            (5, 1.0, 1.0, Complete),
+            (6, 3.0, 1.5, Dropped),
+            (6, 2.0, 2.0, Complete),
+            (6, 3.0, 3.0, Complete),
+            (7, 2.0, 5.0, Dropped),
+            (8, 1.0, 5.2, Complete),
+            (9, 3.0, 5.4, Complete),
+            (10, 1.0, 6.0, Complete),
+        ] {
+            let (start_s, length_s) = (Some(2.0 * segment as f64), Some(2.0));
+            let (segment, bitrate_bps) = (Some(segment), Some(bps));
+            let object = Object { segment, bitrate_bps, start_s, length_s, ..Object::default() };
+            let place = journal.begin(ended_s - 0.1, Some(object));
+            journal.end(ended_s, place, Transfer { ending, bytes: 1, first_byte_s: None });
+        }
+        let played = journal.played(&journal.viewing(7.0));
+        let played = Vec::from_iter(played.iter().filter_map(|it| it.bitrate_bps.zip(it.length_s)));
+        assert_eq!(played, [(1.0, 1.5), (2.0, 2.0), (2.0, 1.0), (3.0, 1.0)]);
+    }
 
     #[test]
     fn of_overlapping_segments_the_later_counts_unless_the_playhead_is_in_it() {

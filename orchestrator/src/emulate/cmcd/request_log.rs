@@ -59,6 +59,7 @@ impl Journal {
             let request_row = |(segment, fetch): (usize, &Fetch)| {
                 let bitrate_bps = fetch.object.bitrate_bps.unwrap_or(0.0);
                 let rung = || rungs_bps.partition_point(|&bps| bps < bitrate_bps);
+                let live = self.playheads.reading(fetch.ended_s.unwrap_or(now_s));
                 RequestRow {
                     segment,
                     kind: if fetch.object.is_init { init } else { media }.into(),
@@ -71,6 +72,8 @@ impl Journal {
                     bytes: fetch.transfer.bytes,
                     buffer_before_s: rounded(fetch.buffer_before_s),
                     buffer_after_s: rounded(fetch.buffer_after_s),
+                    latency_s: live.map(|live| rounded(live.latency_s)),
+                    playback_rate: live.map(|live| rounded(live.playback_rate)),
                     ..RequestRow::default()
                 }
             };

@@ -31,7 +31,7 @@ impl Journal {
             switches: switches.count() as u64,
             abandons: self.count("abandoned"),
             is_estimate: viewing.is_estimate,
-            live: None,
+            live: self.playheads.reading(now_s),
         }
     }
 
@@ -56,6 +56,7 @@ impl Journal {
             let utility = (bps / lowest_bps.unwrap_or(bps)).ln();
             card.add_segment(object.length_s.unwrap_or(1.0), bps, utility);
         }
+        self.playheads.add_to(&mut card);
         row.set_scores(&card.scores());
 
         // The stand-ins above must not show.

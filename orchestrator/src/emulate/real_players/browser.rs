@@ -23,7 +23,7 @@ use super::logs::SessionLogs;
 use super::needs;
 use super::process::Process;
 use super::setback::{Idleness, Setback};
-use crate::emulate::cmcd::{Session, State, Viewing};
+use crate::emulate::cmcd::{Playhead, Session, State, Viewing};
 use crate::experiment::matrix::Cell;
 use crate::experiment::scenario::real_player::{Library, RealPlayer};
 use crate::results::Row;
@@ -33,8 +33,12 @@ use crate::support::output;
 const PAGE: &str = "/.page/";
 const HTML: &str = r#"<!doctype html><link rel="icon" href="data:,"><video muted></video>
 <script src="library.js"></script><script src="page.js"></script>"#;
-const SCRIPT: &str =
-    concat!(include_str!("settings.js"), include_str!("players.js"), include_str!("page.js"));
+const SCRIPT: &str = concat!(
+    include_str!("settings.js"),
+    include_str!("live.js"),
+    include_str!("players.js"),
+    include_str!("page.js")
+);
 /// A request that would go round the link fails instead.
 const POLICY: &str = "connect-src 'self' blob: data:; media-src 'self' blob: data:";
 /// A player need not fetch a last sliver.
@@ -72,6 +76,9 @@ const FLAGS: &[&str] = &[
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ];
 
+/// Gives a live stream's edge as it is now, in the times of its media.
+pub(super) type EdgeClock = Box<dyn Fn() -> Option<f64> + Send + Sync>;
+
 /// What the page sends at each event, and four times a second.
 #[derive(Clone, Debug, Default, Deserialize)]
 struct Report {
@@ -80,7 +87,12 @@ struct Report {
     at_s: f64,
     phase: Phase,
     buffer_s: f64,
-    /// The time since playback began, less what the playhead has played.
+    /// In the times of the media, once playback has begun.
+    position_s: Option<f64>,
+    playback_rate: f64,
+    /// The mean of what the player says its latency is, if it measures from the same edge.
+    own_latency_s: Option<f64>,
+    /// The time since playback began, less what it took to play what the playhead has played.
     lost_s: f64,
     /// Video that the playhead jumped over.
     skipped_s: f64,
@@ -113,6 +125,7 @@ struct Page {
     library: Bytes,
     plan: Bytes,
     session: Session,
+    edge: Option<EdgeClock>,
     latest: watch::Sender<Report>,
     go: CancellationToken,
 }
@@ -126,7 +139,18 @@ impl Browser {
         manifest_url: &str,
     ) -> Value {
         let video = &cell.video_of(player).content;
+        let chunk_s = cell.video_of(player).source.event().and_then(|event| event.chunk_s);
+        let live = cell.video_of(player).live.map(|live| {
+            json!({
+                "target_latency_s": live.target_latency_s,
+                "min_rate": live.min_rate,
+                "max_rate": live.max_rate,
+                "max_drift_s": live.max_drift_s,
+                "chunk_s": chunk_s,
+            })
+        });
         json!({
+            "live": live,
             "player": real_player.describe(),
             "url": manifest_url,
             "duration_s": video.duration_s(),
@@ -142,6 +166,7 @@ impl Browser {
         library: &Library,
         plan: &Value,
         session: Session,
+        edge: Option<EdgeClock>,
         site: Handler,
     ) -> Result<(Self, Handler)> {
         let (sender, latest) = watch::channel(Report::default());
@@ -150,6 +175,7 @@ impl Browser {
             library: std::fs::read(needs::script_path(library)?)?.into(),
             plan: plan.to_string().into(),
             session: session.clone(),
+            edge,
             latest: sender,
             go: go.clone(),
         });
@@ -233,7 +259,8 @@ impl Browser {
 
     /// Holds the element's events against its playhead, and against the player's CMCD if it is on.
     pub(super) fn cross_check(&self, row: &Row, SessionLogs { reported, .. }: &SessionLogs) {
-        let Report { lost_s, skipped_s, at_s, phase, setback, .. } = self.latest.borrow().clone();
+        let Report { lost_s, skipped_s, at_s, phase, setback, own_latency_s, .. } =
+            self.latest.borrow().clone();
         let Some(rebuffer_s) = row.rebuffer_s.filter(|_| phase == Phase::Ended) else { return };
         let both = format!(
             "{} rebuffered {rebuffer_s:.2} s by the video element's events, {lost_s:.2} s by its playhead",
@@ -242,6 +269,12 @@ impl Browser {
         if self.sends_cmcd {
             let viewing = reported.journal().viewing(reported.now_s());
             output::note(format!("{both}, {:.2} s by {}", viewing.rebuffer_s(), viewing.source));
+        }
+        if let Some((latency_s, own_s)) = row.latency_s.zip(own_latency_s) {
+            output::note(format!(
+                "{} was behind the edge {latency_s:.2} s by its playhead, {own_s:.2} s by its own account",
+                row.describe()
+            ));
         }
         if let Some(Setback { reason, .. }) = setback {
             output::warn(format!("{} played through an error: {reason}", row.describe()));
@@ -309,6 +342,11 @@ impl Page {
         let is_change = report.phase != self.latest.borrow().phase;
         let (mut journal, now_s) = (self.session.journal(), self.session.now_s());
         journal.set_buffer(now_s, report.buffer_s);
+        let edge_s = self.edge.as_ref().and_then(|edge| edge());
+        if let Some((edge_s, position_s)) = edge_s.zip(report.position_s) {
+            let rate = (report.phase == Phase::Playing).then_some(report.playback_rate);
+            journal.set_playhead(now_s, edge_s, Playhead { at_s: report.at_s, position_s, rate });
+        }
         if let Some(state) = state.filter(|_| is_change) {
             journal.set_state(now_s, report.at_s, report.sequence, state);
         }

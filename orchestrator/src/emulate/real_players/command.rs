@@ -19,7 +19,8 @@ pub(super) struct Program {
     path: PathBuf,
     arguments: Vec<String>,
     folder: PathBuf,
-    last_segment: usize,
+    segment_count: usize,
+    is_live: bool,
 }
 
 impl Program {
@@ -34,7 +35,8 @@ impl Program {
             path: needs::program(real_player, cell.scenario.base_dir())?,
             arguments: words.map(|word| word.replace(URL_MARK, manifest_url)).collect(),
             folder: cell.scenario.base_dir().into(),
-            last_segment: cell.video_of(player).content.segment_count() - 1,
+            segment_count: cell.video_of(player).content.segment_count(),
+            is_live: cell.video_of(player).live.is_some(),
         })
     }
 
@@ -45,13 +47,14 @@ impl Program {
         command.args(&self.arguments).current_dir(&self.folder);
         process.start(command)?;
         let has_last_segment = || {
-            logs.observed
-                .journal()
-                .arrivals()
-                .any(|object| object.segment == Some(self.last_segment))
+            let journal = logs.observed.journal();
+            let segments = || journal.arrivals().filter_map(|object| object.segment);
+            let first = segments().next().filter(|_| self.is_live).unwrap_or(0);
+            segments().any(|segment| segment + 1 >= first + self.segment_count)
         };
         let played_out = async {
-            while !has_last_segment() || Self::viewing(logs).buffer_s > 0.0 {
+            // A live stream's buffer never drains.
+            while !has_last_segment() || (!self.is_live && Self::viewing(logs).buffer_s > 0.0) {
                 tokio::time::sleep(LOOK_INTERVAL).await;
             }
         };

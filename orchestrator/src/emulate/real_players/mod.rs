@@ -4,6 +4,7 @@
 
 mod browser;
 mod command;
+mod event_site;
 mod logs;
 mod needs;
 mod process;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use crate::emulate::cmcd::MAX_ENTRIES;
 use crate::experiment::input::video::Source;
 use crate::experiment::scenario::real_player::{Format, KINDS, Library, RealPlayer};
 use crate::experiment::scenario::{Mistake, NamedVideo, PlayerSpec, Scenario};
@@ -17,6 +18,8 @@ const CHROMIUM_NAMES: [&str; 5] = [
     "google-chrome-stable",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
 ];
+/// The rest of a journal is for second tries, switches and stalls.
+const MAX_LIVE_SEGMENTS: usize = MAX_ENTRIES * 3 / 4;
 
 /// Refuses the first entry that cannot be played. Mistakes in the scenario come before what the
 /// machine lacks, so that nobody installs a browser in vain.
@@ -49,11 +52,21 @@ fn check_scenario(
 
 fn check_video(player: &RealPlayer, name: &str, video: &NamedVideo) -> Result<()> {
     let label = &video.label;
-    let Source::Manifest { url, stream, .. } = &video.source else {
+    let event = video.source.event();
+    let Source::Manifest { url, stream, .. } = event.map_or(&video.source, |it| &it.recording)
+    else {
         bail!(
             "{name} needs a real stream, and {label} is filler that cannot be decoded; set `video` to a manifest (docs/real-players.md shows how to make one)"
         );
     };
+    if event.is_some() {
+        ensure!(
+            video.content.segment_count() <= MAX_LIVE_SEGMENTS,
+            "{name} can be scored on {MAX_LIVE_SEGMENTS} segments of a live stream; shorten `duration` to {:.0}s",
+            (MAX_LIVE_SEGMENTS as f64 * video.content.typical_segment_s()).floor()
+        );
+        return Ok(());
+    }
     let own_s = stream.video().duration_s();
     ensure!(
         video.content.segment_count() <= stream.video().segment_count(),

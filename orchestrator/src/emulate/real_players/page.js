@@ -9,6 +9,7 @@ const END_SLACK_S = 0.1;
 
 const video = document.querySelector('video');
 const nowS = () => performance.now() / 1000;
+const pace = new Pace();
 
 let phase = 'loading';
 let sequence = 0;
@@ -51,17 +52,22 @@ function progress() {
 // Reports carry their own time, and go one at a time so that they stay in order.
 function report(next, error) {
   if (phase === 'ended' || phase === 'failed') return;
-  phase = next;
   const atS = nowS();
+  if (firstFrame) pace.note(atS);
+  phase = next;
   if (phase === 'playing') stumbledAtS.clear();
   if (phase === 'playing') firstFrame ??= {atS, positionS: video.currentTime, shownS: shownS()};
+  if (firstFrame) pace.resume(atS, phase === 'playing' ? video.playbackRate : 1);
   const sinceS = firstFrame ? shownS() - firstFrame.shownS : 0;
   const body = JSON.stringify({
     sequence: sequence++,
     at_s: atS,
     phase,
     buffer_s: bufferS(),
-    lost_s: firstFrame ? atS - firstFrame.atS - sinceS : 0,
+    position_s: firstFrame && video.readyState ? video.currentTime - mediaOffsetS : undefined,
+    playback_rate: video.playbackRate,
+    own_latency_s: pace.ownLatencyS(),
+    lost_s: firstFrame ? atS - firstFrame.atS - sinceS + pace.gainedS : 0,
     skipped_s: progress().skippedS,
     setback,
     error,
@@ -82,7 +88,7 @@ function stumble(error, retryS) {
   if (nowS() - stumbledAtS.get(reason) > MAX_REPEATING_S) fail(reason);
 }
 
-function watchElement(durationS, mendsElement) {
+function watchElement({duration_s: durationS, live: isLive}, mendsElement) {
   let isWaiting = true;
   const update = () => {
     const {playedS} = progress();
@@ -96,6 +102,7 @@ function watchElement(durationS, mendsElement) {
   video.addEventListener('waiting', () => { isWaiting = true; update(); });
   video.addEventListener('ratechange', update);
   video.addEventListener('ended', update);
+  if (isLive) video.addEventListener('seeking', update);
   video.addEventListener('error', () => {
     const reason = `the video element failed: ${video.error.message}`;
     if (!mendsElement) return fail(reason);
@@ -113,11 +120,12 @@ function watchElement(durationS, mendsElement) {
 async function main() {
   const plan = await (await fetch('plan')).json();
   gapsS = plan.gaps_s;
-  const start = await PLAYERS[plan.player.name](plan, {video, fail, stumble});
+  if (plan.live) watchMediaOffset();
+  const start = await PLAYERS[plan.player.name](plan, {video, fail, stumble, pace});
   report('ready');
   await fetch('go');
   // dash.js starts again after a decoding error, and says so if it gives up.
-  watchElement(plan.duration_s, plan.player.name === 'dashjs');
+  watchElement(plan, plan.player.name === 'dashjs');
   await start();
 }
 

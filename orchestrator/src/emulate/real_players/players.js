@@ -18,6 +18,14 @@ function stopsDashjs({code}) {
   ].includes(code);
 }
 
+const DASHJS_RULES = {
+  'bola': ['bolaRule'],
+  'throughput': ['throughputRule'],
+  'dynamic': ['bolaRule', 'throughputRule'],
+  'lol-plus': ['loLPRule'],
+  'l2a-ll': ['l2ARule'],
+};
+
 const unset = (...names) => Object.fromEntries(names.map(name => [name, undefined]));
 
 // What hls.js reads, though its defaults do not list it.
@@ -33,7 +41,7 @@ const HLSJS_OPTIONAL = {
 // Each configures its player, and returns the function that starts it. It calls `fail` with an error
 // that ends playback, and `stumble` with one that may.
 const PLAYERS = {
-  dashjs({url, max_buffer_s, player: {rule, cmcd, settings}}, {video, fail, stumble}) {
+  dashjs({url, max_buffer_s, live, player: {rule, cmcd, settings}}, {video, fail, stumble, pace}) {
     const player = dashjs.MediaPlayer().create();
     const buffer = {
       bufferTimeDefault: max_buffer_s,
@@ -41,10 +49,14 @@ const PLAYERS = {
       bufferTimeAtTopQualityLongForm: max_buffer_s,
     };
     player.updateSettings({streaming: {buffer}});
+    if (live) {
+      player.updateSettings(LIVE_SETTINGS.dashjs(live, rule));
+      pace.askLatencyS = () => player.getCurrentLiveLatency();
+    }
     if (rule) {
-      const isActive = {bolaRule: rule !== 'throughput', throughputRule: rule !== 'bola'};
+      const isActive = name => DASHJS_RULES[rule].includes(name);
       const names = Object.keys(player.getSettings().streaming.abr.rules);
-      const rules = Object.fromEntries(names.map(name => [name, {active: isActive[name] ?? false}]));
+      const rules = Object.fromEntries(names.map(name => [name, {active: isActive(name)}]));
       player.updateSettings({streaming: {abr: {rules}, buffer: {fastSwitchEnabled: false}}});
     }
     if (cmcd) {
@@ -62,13 +74,14 @@ const PLAYERS = {
     return () => player.initialize(video, url, true);
   },
 
-  async shaka({url, max_buffer_s, segment_s, downlink_mbps, player: {cmcd, settings}}, {video, fail}) {
+  async shaka({url, max_buffer_s, segment_s, downlink_mbps, live, player: {cmcd, settings}}, {video, fail}) {
     // Shaka takes its first estimate from this, which would otherwise describe the host's network.
     Object.defineProperty(navigator, 'connection', {value: {downlink: downlink_mbps}});
     const player = new shaka.Player();
     await player.attach(video);
     // It asks for a segment whenever it holds less than this.
     player.configure({streaming: {bufferingGoal: max_buffer_s - segment_s}});
+    if (live) player.configure(LIVE_SETTINGS.shaka(live, segment_s));
     if (cmcd) player.configure({cmcd: {enabled: true, version: cmcd, ...cmcdEvents(cmcd)}});
     const own = respelt(settings, player.getConfiguration());
     // The connection's figure would override the one that the user gave.
@@ -89,11 +102,12 @@ const PLAYERS = {
     return () => player.load(url).catch(failWith);
   },
 
-  hlsjs({url, max_buffer_s, segment_s, player: {cmcd, settings}}, {video, fail}) {
+  hlsjs({url, max_buffer_s, segment_s, live, player: {cmcd, settings}}, {video, fail}) {
     // As with Shaka, a segment comes on top of this.
     const goalS = max_buffer_s - segment_s;
     // hls.js treats a value that it is given differently from the same value as a default.
     const config = {maxBufferLength: goalS, maxMaxBufferLength: goalS};
+    if (live) Object.assign(config, LIVE_SETTINGS.hlsjs(live));
     if (cmcd) config.cmcd = {version: cmcd, ...cmcdEvents(cmcd)};
     const own = respelt(settings, {...Hls.DefaultConfig, ...HLSJS_OPTIONAL});
     // It replaces a nested default whole, so one that is changed in part keeps its other parts.

@@ -9,13 +9,15 @@ use testbed_proxy::{Clock, Limits, Link, Pace};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
-use super::browser::Browser;
+use super::browser::{Browser, EdgeClock};
 use super::command::Program;
+use super::event_site;
 use super::logs::SessionLogs;
 use super::process::Process;
 use super::site::Site;
 use crate::emulate::cmcd::{self, Ladder, Session, Viewing};
 use crate::emulate::link::LiveLink;
+use crate::emulate::origin::{self, Stage};
 use crate::experiment::input::video::Source;
 use crate::experiment::matrix::Cell;
 use crate::experiment::scenario::real_player::RealPlayer;
@@ -46,22 +48,31 @@ impl RealPlayerSession {
         real_player: &RealPlayer,
         cell: &Cell<'_>,
         player: usize,
-        link: &LiveLink,
+        (link, stage): (&LiveLink, &Stage),
     ) -> Result<Self> {
         let video = cell.video_of(player);
-        let Source::Manifest { url, stream, .. } = &video.source else {
-            bail!("the video is filler")
-        };
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await;
         let listener = listener.context("cannot open a port for the player")?;
         let root = format!("http://{}", listener.local_addr()?);
-        let site = tokio::task::block_in_place(|| Site::new(url, stream, video));
-        let manifest_url = site.manifest_url(&root);
 
         let clock = Clock::start(Pace::new(1.0));
         let logs = SessionLogs { observed: Session::new(clock), reported: Session::new(clock) };
         let SessionLogs { observed, reported } = logs.clone();
-        let followed = site.across(|far| link.shape(cell.faults(), far), observed);
+        let shape = |far| link.shape(cell.faults(), far);
+        let (manifest_url, followed, edge) = match &video.source {
+            Source::Manifest { url, stream, .. } => {
+                let site = tokio::task::block_in_place(|| Site::new(url, stream, video));
+                (site.manifest_url(&root), site.across(shape, observed), None)
+            }
+            Source::Event(event) => {
+                let url = format!("{root}{}", event_site::manifest_path(event, real_player));
+                let shaped = shape(origin::handler(video, stage));
+                let (stage, lead_s) = (stage.clone(), event.lead_s);
+                let edge: EdgeClock = Box::new(move || Some(lead_s + stage.clock()?.now_s()));
+                (url, event_site::across(Arc::clone(event), shaped, observed), Some(edge))
+            }
+            _ => bail!("the video is filler"),
+        };
         let handler = cmcd::layer(move |_| Some(reported.clone()), followed);
 
         let (mut process, mut server) = (Process::new()?, JoinSet::new());
@@ -70,7 +81,7 @@ impl RealPlayerSession {
         let driver = if let Some(library) = &real_player.kind.library {
             let plan = Browser::plan(real_player, cell, player, &manifest_url);
             let (mut browser, handler) =
-                Browser::new(library, &plan, logs.observed.clone(), handler)?;
+                Browser::new(library, &plan, logs.observed.clone(), edge, handler)?;
             serve(handler);
             browser.open(&mut process, &root).await?;
             Driver::Browser(browser)

@@ -65,8 +65,7 @@ impl LiveSpec {
             ))
             .under("target_latency"));
         }
-        let event =
-            LiveEvent { video: video.clone(), recording: found.source.clone(), chunk_s, lead_s };
+        let event = LiveEvent::new(found, chunk_s, settings).map_err(Mistake::new)?;
         Ok((Source::Event(Arc::new(event)), settings))
     }
 

@@ -11,7 +11,7 @@ use crate::support::spelling::suggest;
 
 /// Stands for the manifest's address in a command.
 pub(crate) const URL_MARK: &str = "{url}";
-const DASHJS_RULES: [&str; 3] = ["bola", "throughput", "dynamic"];
+const DASHJS_RULES: [&str; 5] = ["bola", "throughput", "dynamic", "lol-plus", "l2a-ll"];
 
 /// One kind of entry.
 pub(crate) struct Kind {
@@ -57,7 +57,7 @@ impl Format {
 
 const RULE: Key = Key {
     name: "rule",
-    about: "Runs dash.js's bola, throughput or dynamic rule alone. Default: all its stock rules.",
+    about: "Runs dash.js's bola, throughput, dynamic, lol-plus or l2a-ll rule alone. Default: all its stock rules.",
     json_types: &["string"],
 };
 const SETTINGS: Key = Key {

@@ -1,15 +1,26 @@
 //! A video played as a live event, which repeats it without end. Both engines go by its times.
 
+mod boxes;
+mod coding;
+mod fragments;
+mod recorded;
+
 use std::ops::Range;
 use std::sync::Arc;
 
-use testbed_player::live::{Next, Slot, Timeline};
+use anyhow::{Context, Result, anyhow, ensure};
+use bytes::Bytes;
+use testbed_player::live::{LiveSettings, Next, Slot, Timeline};
 use testbed_player::{Request, Track, Video};
 
-use super::Source;
+use super::{Found, Source};
+use recorded::{MAX_SEAM_S, Recorded};
 
 /// The least time for which a segment stays on offer once it is whole.
 const LEAST_WINDOW_S: f64 = 60.0;
+/// An audio segment that begins this near the video's end is left out. It is about a frame.
+const SLIVER_S: f64 = 0.025;
+const CMAF_OPTIONS: &str = "-f dash -adaptation_sets \"id=0,streams=v id=1,streams=a\"";
 
 #[derive(Debug)]
 pub(crate) struct LiveEvent {
@@ -20,6 +31,10 @@ pub(crate) struct LiveEvent {
     pub(crate) chunk_s: Option<f64>,
     /// The edge as a link's first player starts, which so joins at the event's first frame.
     pub(crate) lead_s: f64,
+    /// What its manifests ask of players.
+    pub(crate) settings: LiveSettings,
+    /// The video's rungs, and then any audio. Filler has none.
+    recorded: Vec<Recorded>,
 }
 
 /// A segment's chunks, which are equal in length and in size.
@@ -49,6 +64,51 @@ impl Chunks {
 }
 
 impl LiveEvent {
+    /// Refuses a real stream that cannot be sent as the simulator would send it.
+    pub(crate) fn new(found: &Found, chunk_s: Option<f64>, settings: LiveSettings) -> Result<Self> {
+        let (name, video, recording) = (&found.name, found.video.clone(), found.source.clone());
+        let lead_s = settings.target_latency_s;
+        let recorded = open_tracks(found).map_err(|cause| {
+            anyhow!(
+                "{name} cannot be made a live event: {cause:#}; make a CMAF stream on disk with ffmpeg's `{CMAF_OPTIONS}`"
+            )
+        })?;
+        let event = Self { video, recording, chunk_s, lead_s, settings, recorded };
+        if chunk_s.is_some() {
+            let Chunks { count, length_s, .. } =
+                event.chunks(&event.video, Request { segment: 0, rung: 0, init: None });
+            event.recorded.iter().try_for_each(|it| it.check_chunks(count, length_s)).map_err(|cause| {
+                // ffmpeg ends a chunk at the first frame that reaches the duration.
+                let asked_s = (length_s * 1e3 + 1e-6).floor() / 1e3;
+                anyhow!(
+                    "{name} is not cut into such chunks: {cause}; change `chunk`, leave it out, or make the stream with ffmpeg's `-f dash -frag_type duration -frag_duration {asked_s}`"
+                )
+            })?;
+        }
+        Ok(event)
+    }
+
+    /// A rung of a real stream.
+    pub(crate) fn recorded(&self, track: Track, rung: usize) -> Option<&Recorded> {
+        let first = if track == Track::Audio { self.video.top_rung() + 1 } else { 0 };
+        self.track(track).filter(|it| rung <= it.top_rung())?;
+        self.recorded.get(first + rung)
+    }
+
+    /// A real segment's own chunks, each with the time at which it exists on the link's clock.
+    pub(crate) fn read(&self, track: Track, request: Request) -> Result<Vec<(f64, Bytes)>> {
+        let found = self.track(track).zip(self.recorded(track, request.rung));
+        let (track, recorded) = found.context("the event has no such track")?;
+        let (pass, place) = self.place(track, request.segment);
+        let Range { start: mut made_s, end: end_s } = self.span_s(track, request.segment);
+        let chunks = recorded.read(place, pass, pass as f64 * self.video.duration_s())?;
+        let timed = chunks.into_iter().map(|chunk| {
+            made_s = end_s.min(made_s + chunk.length_s);
+            (made_s - self.lead_s, chunk.bytes)
+        });
+        Ok(timed.collect())
+    }
+
     pub(crate) fn track(&self, track: Track) -> Option<&Video> {
         match track {
             Track::Video => Some(&self.video),
@@ -60,21 +120,34 @@ impl LiveEvent {
         LEAST_WINDOW_S.max(2.0 * self.lead_s)
     }
 
+    /// How many of a track's segments a pass plays. Every pass is as long as the video, so that
+    /// audio of another length does not drift from it.
+    pub(crate) fn pass_count(&self, track: &Video) -> usize {
+        let (count, pass_s) = (track.segment_count(), self.video.duration_s());
+        let is_played = |&place: &usize| {
+            track.duration_s() <= pass_s || track.segment_start_s(place) < pass_s - SLIVER_S
+        };
+        (0..count).rfind(is_played).unwrap_or(0) + 1
+    }
+
     /// Which pass through the recording a segment is in, and its place there.
     pub(crate) fn place(&self, track: &Video, number: usize) -> (usize, usize) {
-        (number / track.segment_count(), number % track.segment_count())
+        let count = self.pass_count(track);
+        (number / count, number % count)
     }
 
     /// The positions that a segment holds.
     pub(crate) fn span_s(&self, track: &Video, number: usize) -> Range<f64> {
         let (pass, place) = self.place(track, number);
-        let start_s = pass as f64 * track.duration_s() + track.segment_start_s(place);
-        start_s..start_s + track.segment_s(place)
+        let (pass_s, is_last) = (self.video.duration_s(), place + 1 == self.pass_count(track));
+        let own_start_s = track.segment_start_s(place);
+        let start_s = pass as f64 * pass_s + own_start_s;
+        start_s..start_s + if is_last { pass_s - own_start_s } else { track.segment_s(place) }
     }
 
     /// The segment that holds a position.
     pub(crate) fn number_at(&self, track: &Video, position_s: f64) -> usize {
-        let (count, pass_s) = (track.segment_count(), track.duration_s());
+        let (count, pass_s) = (self.pass_count(track), self.video.duration_s());
         let pass = (position_s / pass_s).floor().max(0.0);
         let (mut place, mut end) = (0, count);
         while end - place > 1 {
@@ -96,7 +169,10 @@ impl LiveEvent {
             count: count as usize,
             length_s: (end - start) / count,
             start_s: start - self.lead_s,
-            size_bytes: track.request_bytes(request),
+            size_bytes: track.request_bytes(Request {
+                segment: self.place(track, request.segment).1,
+                ..request
+            }),
         }
     }
 
@@ -104,6 +180,19 @@ impl LiveEvent {
     pub(crate) fn timeline(self: &Arc<Self>, start_s: f64) -> Arc<dyn Timeline> {
         Arc::new(Viewing { event: Arc::clone(self), start_s })
     }
+}
+
+fn open_tracks(found: &Found) -> Result<Vec<Recorded>> {
+    let Source::Manifest { stream, audio, .. } = &found.source else { return Ok(Vec::new()) };
+    if let Some(audio) = audio {
+        let [video_s, audio_s] = [stream, audio].map(|it| it.video().duration_s());
+        ensure!(
+            audio_s >= video_s - MAX_SEAM_S,
+            "its audio lasts {audio_s:.2} s of the video's {video_s:.2} s, which `-shortest` mends"
+        );
+    }
+    let rungs = (0..=found.video.top_rung()).map(|rung| Recorded::open(stream, rung));
+    rungs.chain(audio.iter().map(|audio| Recorded::open(audio, 0))).collect()
 }
 
 struct Viewing {

@@ -1,0 +1,72 @@
+// What a live stream adds to the page: each player's settings for it, and ways to follow the playhead.
+'use strict';
+
+// The scenario's `live`, as far as each player has a setting for it.
+const LIVE_SETTINGS = {
+  dashjs: ({target_latency_s, min_rate, max_rate, max_drift_s}, rule) => ({streaming: {
+    delay: {liveDelay: target_latency_s},
+    liveCatchup: {
+      enabled: true, // Otherwise it catches up only if segments come in chunks.
+      maxDrift: max_drift_s,
+      playbackRate: {min: min_rate - 1, max: max_rate - 1},
+      ...rule === 'lol-plus' && {mode: 'liveCatchupModeLoLP'},
+    },
+  }}),
+
+  // Shaka joins at its delay behind the newest media, and measures its latency from that point.
+  shaka: ({target_latency_s, min_rate, max_rate, chunk_s}, segmentS) => ({
+    manifest: {
+      defaultPresentationDelay: target_latency_s - (chunk_s ?? segmentS),
+      dash: {ignoreSuggestedPresentationDelay: true, autoCorrectDrift: false},
+    },
+    streaming: {
+      liveSync: {enabled: true, targetLatency: 0, minPlaybackRate: min_rate, maxPlaybackRate: max_rate},
+    },
+  }),
+
+  hlsjs: ({target_latency_s, max_rate, max_drift_s}) => ({
+    liveSyncDuration: target_latency_s,
+    liveMaxLatencyDuration: target_latency_s + max_drift_s,
+    maxLiveSyncPlaybackRate: max_rate,
+  }),
+};
+
+// The element's time less the media's own. An HLS player counts from the first segment that it sees.
+let mediaOffsetS = 0;
+
+function watchMediaOffset() {
+  const {addSourceBuffer} = MediaSource.prototype;
+  MediaSource.prototype.addSourceBuffer = function (type) {
+    const buffer = addSourceBuffer.call(this, type);
+    if (type.startsWith('video/')) {
+      buffer.addEventListener('update', () => { mediaOffsetS = buffer.timestampOffset; });
+    }
+    return buffer;
+  };
+}
+
+// Sums over the time since playback began.
+class Pace {
+  askLatencyS = () => NaN; // The player's own figure.
+  gainedS = 0; // By playing faster than real time.
+  #last;
+  #latency = {sum: 0, spanS: 0};
+
+  // Ends the stretch that `resume` began.
+  note(atS) {
+    const spanS = atS - this.#last.atS;
+    this.gainedS += spanS * (this.#last.rate - 1);
+    const latencyS = (this.#last.latencyS + this.askLatencyS()) / 2;
+    if (!Number.isFinite(latencyS)) return;
+    this.#latency.sum += spanS * latencyS;
+    this.#latency.spanS += spanS;
+  }
+
+  resume(atS, rate) {
+    this.#last = {atS, rate, latencyS: this.askLatencyS()};
+  }
+
+  ownLatencyS() {
+    return this.#latency.spanS ? this.#latency.sum / this.#latency.spanS : undefined;
+  }
+}
