@@ -2,6 +2,7 @@
 //! the players in it, as docs/real-players.md describes.
 
 mod errors;
+mod live;
 mod plain_page;
 
 use std::process::Command;

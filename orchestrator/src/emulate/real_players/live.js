@@ -13,10 +13,10 @@ const LIVE_SETTINGS = {
     },
   }}),
 
-  // Shaka joins at its delay behind the newest media, and measures its latency from that point.
-  shaka: ({target_latency_s, min_rate, max_rate, chunk_s}, segmentS) => ({
+  // Shaka joins at its delay behind its own edge, and measures its latency from that point.
+  shaka: ({target_latency_s, min_rate, max_rate}, lagS) => ({
     manifest: {
-      defaultPresentationDelay: target_latency_s - (chunk_s ?? segmentS),
+      defaultPresentationDelay: Math.max(target_latency_s - lagS, 0.001), // Zero means none is given.
       dash: {ignoreSuggestedPresentationDelay: true, autoCorrectDrift: false},
     },
     streaming: {
@@ -30,6 +30,12 @@ const LIVE_SETTINGS = {
     maxLiveSyncPlaybackRate: max_rate,
   }),
 };
+
+// How far Shaka's edge is behind the real one. In DASH it takes a segment to last at least a second.
+function shakaLagS({chunk_s}, segmentS, url) {
+  if (new URL(url).pathname.endsWith('.m3u8')) return segmentS;
+  return Math.max(segmentS, 1) - (chunk_s ? segmentS - chunk_s : 0);
+}
 
 // The element's time less the media's own. An HLS player counts from the first segment that it sees.
 let mediaOffsetS = 0;

@@ -81,7 +81,7 @@ const PLAYERS = {
     await player.attach(video);
     // It asks for a segment whenever it holds less than this.
     player.configure({streaming: {bufferingGoal: max_buffer_s - segment_s}});
-    if (live) player.configure(LIVE_SETTINGS.shaka(live, segment_s));
+    if (live) player.configure(LIVE_SETTINGS.shaka(live, shakaLagS(live, segment_s, url)));
     if (cmcd) player.configure({cmcd: {enabled: true, version: cmcd, ...cmcdEvents(cmcd)}});
     const own = respelt(settings, player.getConfiguration());
     // The connection's figure would override the one that the user gave.
