@@ -94,8 +94,7 @@ async fn media(
     }
     let plan = event.chunks(video, request);
     let clock = stage.clock().ok_or("the event has not begun")?;
-    // A request that is a little early is held, as by a CDN, since no two clocks agree.
-    if clock.now_s() < plan.exist_at_s(1) - video.typical_segment_s() {
+    if clock.now_s() < plan.exist_at_s(1) - event.hold_s() {
         return Err("this segment does not exist yet".into());
     }
     if clock.now_s() > plan.exist_at_s(plan.count) + event.window_s() {

@@ -18,8 +18,6 @@ const TICKS_PER_S: f64 = 720_000.0;
 const MAX_STRAY: f64 = 0.25;
 /// dash.js jumps once the latency is this far over `Latency@max`.
 const DASHJS_GRACE_S: f64 = 0.5;
-/// A timeline is fetched again this often, and lists what is to come for twice as long.
-const UPDATE_S: f64 = 10.0;
 
 pub(super) fn manifest<'a>(
     event: &LiveEvent,
@@ -31,7 +29,7 @@ pub(super) fn manifest<'a>(
         let Some(video) = event.track(track) else { continue };
         let times = even_length_s(event, video).map_or_else(
             || {
-                update = format!(r#" minimumUpdatePeriod="PT{UPDATE_S}S""#);
+                update = format!(r#" minimumUpdatePeriod="PT{:.3}S""#, event.hold_s() / 2.0);
                 format!("{}</SegmentTemplate>", timeline(event, video, now.edge_s))
             },
             |length_s| format!(r#" duration="{}" startNumber="0"/>"#, ticks(length_s)),
@@ -95,11 +93,13 @@ fn early_offer(event: &LiveEvent) -> String {
     })
 }
 
+/// It lists no segment that would be refused, since Shaka asks for any that it sees.
 fn timeline(event: &LiveEvent, track: &Video, edge_s: f64) -> String {
-    let [first, last] = [edge_s - event.window_s(), edge_s + 2.0 * UPDATE_S]
-        .map(|at_s| event.number_at(track, at_s));
+    let first = event.number_at(track, edge_s - event.window_s());
+    let end = event.number_at(track, edge_s + event.hold_s() - event.chunk_s.unwrap_or(0.0))
+        + usize::from(event.chunk_s.is_some());
     let start = |number| ticks(event.span_s(track, number).start);
-    let lengths = Vec::from_iter((first..=last).map(|number| start(number + 1) - start(number)));
+    let lengths = Vec::from_iter((first..end).map(|number| start(number + 1) - start(number)));
     let mut text = format!(r#" startNumber="{first}"><SegmentTimeline>"#);
     let mut time = format!(r#" t="{}""#, start(first));
     for run in lengths.chunk_by(PartialEq::eq) {

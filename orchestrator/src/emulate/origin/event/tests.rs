@@ -106,7 +106,7 @@ proptest! {
                 (time, number) = (time + length * (repeats + 1.0), number + repeats + 1.0);
                 prop_assert!((time / 720e3 - start_s(number)).abs() < 1e-5);
             }
-            prop_assert!(start_s(number) >= edge_s + 20.0);
+            prop_assert!((start_s(number)..start_s(number + 1.0)).contains(&(edge_s + event.hold_s())));
         }
     }
 }

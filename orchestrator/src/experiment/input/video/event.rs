@@ -18,6 +18,8 @@ use recorded::{MAX_SEAM_S, Recorded};
 
 /// The least time for which a segment stays on offer once it is whole.
 const LEAST_WINDOW_S: f64 = 60.0;
+/// Twice the least time that dash.js leaves between two requests for a manifest.
+const LEAST_HOLD_S: f64 = 2.0;
 /// An audio segment that begins this near the video's end is left out. It is about a frame.
 const SLIVER_S: f64 = 0.025;
 const CMAF_OPTIONS: &str = "-f dash -adaptation_sets \"id=0,streams=v id=1,streams=a\"";
@@ -118,6 +120,11 @@ impl LiveEvent {
 
     pub(crate) fn window_s(&self) -> f64 {
         LEAST_WINDOW_S.max(2.0 * self.lead_s)
+    }
+
+    /// A request that is up to this early is held, as by a CDN, since no two clocks agree.
+    pub(crate) fn hold_s(&self) -> f64 {
+        LEAST_HOLD_S.max(self.video.longest_segment_s())
     }
 
     /// How many of a track's segments a pass plays. Every pass is as long as the video, so that

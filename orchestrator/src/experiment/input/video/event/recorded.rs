@@ -56,8 +56,10 @@ impl Recorded {
         let (first, last) = (&first_chunks[0], &last_chunks[last_chunks.len() - 1]);
         let (media_s, listed_s) =
             (last.start_s + last.length_s - first.start_s, video.duration_s());
+        // A manifest ends its audio with the video, and the next pass covers the rest.
+        let is_spare_audio = coding.pixels.is_none() && media_s > listed_s;
         ensure!(
-            (media_s - listed_s).abs() <= MAX_SEAM_S,
+            is_spare_audio || (media_s - listed_s).abs() <= MAX_SEAM_S,
             "its segments last {media_s:.2} s, and its manifest says {listed_s:.2} s"
         );
         let chunks_per_pass = last.sequence.saturating_sub(first.sequence) + 1;
