@@ -52,6 +52,10 @@ fn check_scenario(
 
 fn check_video(player: &RealPlayer, name: &str, video: &NamedVideo) -> Result<()> {
     let label = &video.label;
+    ensure!(
+        video.source.real_live().is_none(),
+        "{name} cannot be scored on a real live stream, which {label} is; use a recording of it on disk, with `live`"
+    );
     let event = video.source.event();
     let Source::Manifest { url, stream, .. } = event.map_or(&video.source, |it| &it.recording)
     else {
