@@ -159,8 +159,10 @@ impl LiveRun {
         for player in 0..cell.players {
             ready_players.push(self.enter(number, player, (&live, &stage), proxy).await);
         }
+        let event_clock = Clock::start(self.pace);
+        stage.start(event_clock);
+        event_clock.sleep_until(cell.event_age_s()).await;
         let clock = Clock::start(self.pace);
-        stage.start(clock);
         // A task for each, so that one which blocks, as when its program is ended, holds up no other.
         let mut players = JoinSet::new();
         for (player, ready) in ready_players.into_iter().enumerate() {

@@ -21,6 +21,8 @@ use super::scenario::{
 };
 
 const MAX_SESSIONS: usize = 2_000_000;
+/// Shaka cannot seek within the first second that is on offer, and then loses track of its playhead.
+const EVENT_AGE_FOR_REAL_PLAYERS_S: f64 = 2.0;
 
 /// Makes the instance of a calling program's algorithm for one of a cell's players.
 pub(crate) type MakeCustom =
@@ -210,6 +212,16 @@ impl Cell<'_> {
         player as f64 * self.scenario.stagger_s
     }
 
+    /// How long a live event has run, past its target latency, when the first player starts.
+    pub(crate) fn event_age_s(&self) -> f64 {
+        let has_real_player = self.entry.members.iter().any(|it| it.real_player().is_some());
+        if has_real_player && self.video.source.event().is_some() {
+            EVENT_AGE_FOR_REAL_PLAYERS_S
+        } else {
+            0.0
+        }
+    }
+
     pub(crate) fn settings(&self, player: usize) -> Settings {
         self.scenario.settings(self.link_use(), self.max_buffer_s(player), self.start_s(player))
     }
@@ -247,7 +259,9 @@ impl Cell<'_> {
         let video = self.video_of(player);
         let playback = Playback::new(Arc::clone(&video.content), abr, settings);
         Ok(match video.source.event().zip(video.live) {
-            Some((event, live)) => playback.following(event.timeline(self.start_s(player)), live),
+            Some((event, live)) => {
+                playback.following(event.timeline(self.event_age_s() + self.start_s(player)), live)
+            }
             None => playback,
         })
     }

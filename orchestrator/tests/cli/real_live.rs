@@ -194,3 +194,22 @@ fn it_is_described_and_what_it_cannot_do_is_refused() {
         assert_mentions(&sandbox.run(&command, 2).stderr, mentions);
     }
 }
+
+#[test]
+fn a_stall_is_counted_though_the_event_ends_during_it() {
+    let (sandbox, mock) = (Sandbox::new(), Mock::start());
+    let steps = "{ duration: 1, bandwidth: 5Mbps }, { duration: 5, bandwidth: 0Mbps }, { duration: 600, bandwidth: 5Mbps }";
+    let keys = format!("network: {{ steps: [{steps}] }}\nduration: 1h");
+    for row in up(&sandbox, &mock, &["ends-iso-timeline/live.mpd", "ends-hls/main.m3u8"], &keys, 0)
+    {
+        assert!(row.number("rebuffer_count") >= 1.0 && row.number("rebuffer_s") > 0.0, "{row:?}");
+    }
+}
+
+#[test]
+fn a_target_beyond_the_playlist_is_not_filled_with_video_that_was_never_fetched() {
+    let (sandbox, mock) = (Sandbox::new(), Mock::start());
+    up(&sandbox, &mock, &["hls/main.m3u8"], &format!("{STEADY}duration: 2s\nlive: 20s"), 0);
+    let log = requests(&sandbox, 0, "media");
+    assert!(log.len() >= 7 && log[0].number("buffer_after_s") < 0.3, "{log:?}");
+}

@@ -100,6 +100,11 @@ pub(super) fn take(
         if known.is_clock_unchecked && lag_s.max(lead_s) > patience_s {
             return Err(clock::disagreement(if lag_s > 0.0 { lag_s } else { -lead_s }));
         }
+        if lead_s > patience_s {
+            return Err(format!(
+                "the MPD lists segments {lead_s:.0} s into the future by the clock that it names; check the encoder's clock"
+            ));
+        }
         if lag_s > patience_s.max(settings.target_latency_s + settings.max_drift_s) {
             return Err(format!(
                 "the MPD's newest segment is {lag_s:.0} s old by the clock that it names; check the encoder's clock, or give a longer `target_latency`"

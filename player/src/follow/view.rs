@@ -111,7 +111,10 @@ impl Known {
     }
 
     pub(super) fn stopped(&self, idle_s: f64) -> String {
-        format!("the manifest has listed nothing new for {idle_s:.0} s, so {}", self.suspicion())
+        format!(
+            "the manifest has listed nothing new for {idle_s:.0} s in a track that is being played, so {}",
+            self.suspicion()
+        )
     }
 
     fn find(&mut self, track: Track, list: usize, position_s: f64, edge_s: f64) -> Next {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::steering::{STEER_EVERY_S, Steering};
-use super::{Action, Phase, Playback};
+use super::{Action, Ending, Phase, Playback};
 use crate::live::{CatchUp, Chunk, LiveSettings, LiveState, Next, Slot, Timeline};
 use crate::video::{Piece, SAME_CUT_S};
 use crate::{Request, Track, Video};
@@ -14,6 +14,8 @@ use crate::{Request, Track, Video};
 const ROUNDING_S: f64 = 1e-6;
 /// A timeline is asked about a position this far on, so that rounding cannot give the segment before.
 const JUST_AFTER_S: f64 = 0.0005;
+/// Segments this far apart still follow each other.
+const MAX_SEAM_S: f64 = SAME_CUT_S + 2.0 * JUST_AFTER_S;
 /// A burst that fits one packet cannot be timed, so a request waits until this much is ready.
 const TIMEABLE_BYTES: f64 = 3000.0;
 
@@ -129,6 +131,14 @@ impl Live {
         Request { segment: number, rung, init }
     }
 
+    /// The first position from `position_s` on that the stream has video for, as far as is known.
+    pub(super) fn first_held_s(&self, rung: usize, position_s: f64, edge_s: f64) -> f64 {
+        match self.timeline.segment_at(Track::Video, rung, position_s + JUST_AFTER_S, edge_s) {
+            Next::Segment(slot) => position_s.max(slot.span_s.start),
+            _ => position_s,
+        }
+    }
+
     /// Goes on from `position_s`, where the session begins if it has not. It gives the outline's cut.
     pub(super) fn restart(&mut self, outline: &Video, position_s: f64) -> usize {
         self.state.jumps += u32::from(self.has_joined());
@@ -201,7 +211,15 @@ impl Playback {
     /// The video's next segment, if it can be requested. If not, it waits in `phase` or moves on.
     pub(super) fn await_segment(&mut self, now_s: f64, phase: Phase) -> Result<Slot, Action> {
         let live = self.live.as_mut().ok_or(Action::Continue)?;
+        let is_dry = self.buffer.playhead.ahead_s(now_s) == 0.0;
         match live.next(Track::Video, self.rung, now_s) {
+            // A gap is jumped over once all before it has played.
+            Ok(Next::Segment(slot))
+                if slot.span_s.start > live.done_s(Track::Video) + MAX_SEAM_S =>
+            {
+                live.must_jump |= is_dry;
+                Err(self.enter(Phase::Waiting, now_s + STEER_EVERY_S))
+            }
             Ok(Next::Segment(slot)) => {
                 let ahead_s = live.edge_s(now_s).map_or(0.0, |edge_s| edge_s - slot.due_s);
                 live.state.available_segments =
@@ -217,6 +235,10 @@ impl Playback {
             }
             Ok(_) if self.buffer.segments() == 0 => {
                 Err(self.fail(now_s, "the live stream ended before any of it was played".into()))
+            }
+            // The viewer has stalled until now, whether or not more was to come.
+            Ok(_) if is_dry && self.buffer.blocked_s() == 0.0 => {
+                Err(self.finish(now_s, Ending::Played))
             }
             Ok(_) => {
                 self.buffer.move_to_cut(&self.video, self.video.last_cut());

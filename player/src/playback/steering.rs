@@ -96,7 +96,9 @@ impl Playback {
             && self.lanes[Track::Video as usize].fetch.first_byte_s.is_none();
         let has_drifted = live.steering.has_drifted(latency_s, buffer_s > 0.0, awaits_an_answer);
         if has_drifted || live.must_jump || !live.has_joined() {
-            return self.jump(now_s, edge_s - target_latency_s, received_bytes);
+            let least_latency_s = target_latency_s.min(latency_s);
+            let position_s = live.first_held_s(self.rung, edge_s - least_latency_s, edge_s);
+            return self.jump(now_s, position_s, received_bytes);
         }
         if !self.buffer.holds_the_end() {
             live.state.playback_rate = live.steering.rate(live.state, buffer_s);

@@ -80,7 +80,8 @@ fn our_latency_for_dashjs_is_its_own() {
 #[ignore = "needs Chromium, ffmpeg and the npm players"]
 fn shaka_and_hlsjs_follow_an_event_beside_our_player() {
     let sandbox = with_stream(&[]);
-    let abr = "abr: [{ mix: [shaka, hlsjs, stallion] }]";
+    // Shaka must go on fetching once its first buffer's worth has played.
+    let abr = "abr: [{ mix: [shaka, hlsjs, stallion] }]\nmax_buffer: 5s";
     let (sessions, _) = up(&sandbox, &format!("{VIDEO}\naudio: true\n{abr}{EVENT}"), 0);
     assert_eq!(sessions.len(), 3);
     sessions.iter().for_each(|row| assert_followed(&sandbox, row));

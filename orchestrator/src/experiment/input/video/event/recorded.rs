@@ -60,7 +60,8 @@ impl Recorded {
         let is_spare_audio = coding.pixels.is_none() && media_s > listed_s;
         ensure!(
             is_spare_audio || (media_s - listed_s).abs() <= MAX_SEAM_S,
-            "its segments last {media_s:.2} s, and its manifest says {listed_s:.2} s"
+            "its {} lasts {media_s:.2} s, and the segments that its manifest lists for that add up to {listed_s:.2} s",
+            if coding.pixels.is_some() { "video" } else { "audio" }
         );
         let chunks_per_pass = last.sequence.saturating_sub(first.sequence) + 1;
         let (init, stream) = (init.into(), Arc::clone(stream));
