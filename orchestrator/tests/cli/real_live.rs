@@ -1,6 +1,6 @@
 //! Real live streams, from a mock server and from ffmpeg.
 
-mod encoder;
+pub(crate) mod encoder;
 mod mock;
 
 use std::net::SocketAddr;
@@ -186,6 +186,7 @@ fn it_is_described_and_what_it_cannot_do_is_refused() {
         ("check s.yaml --set optimal=true".into(), &["leave `optimal` out"]),
         ("check s.yaml --set 'live={ chunk: 100ms }'".into(), &["leave `chunk` out"]),
         ("check s.yaml --set live=0.2s".into(), &["cannot be held"]),
+        ("check s.yaml --set abr=shaka".into(), &["low-latency HLS", "EXT-X-PART"]),
         (format!("play {url}"), &["no end", "--duration"]),
         (format!("play {url} --duration 1m --speed 2"), &["--speed", "real time"]),
         (format!("train --video {url} --network 1Mbps"), &["use a recording"]),

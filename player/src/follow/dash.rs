@@ -1,7 +1,7 @@
 //! Keeps a session's copy of an MPD up to date.
 
 use super::clock;
-use super::loader::Loader;
+use super::loader::{Loader, Reply};
 use super::view::{Known, Trip};
 use crate::live::LiveSettings;
 use crate::manifest::{LiveMpd, LiveStream};
@@ -15,15 +15,20 @@ const MAX_EXCUSED_S: f64 = 30.0;
 /// For an MPD whose window is 0, as ffmpeg's is until its first segment is whole.
 const ASSUMED_WINDOW_SEGMENTS: f64 = 4.0;
 
-/// Returns once the MPD is final. An error fails the session.
-pub(super) async fn follow(
+/// A session's first copy of an MPD, and the edge by its clock.
+pub(super) struct Joined {
+    mpd: LiveMpd,
+    reply: Reply,
+    pub(super) origin_unix_s: f64,
+    pub(super) edge_at_start_s: f64,
+}
+
+pub(super) async fn join(
     stream: &LiveStream,
-    settings: LiveSettings,
     has_audio: bool,
     loader: &Loader<'_>,
-) -> Result<(), String> {
-    let ladder = (stream.codec.as_deref(), stream.video.bitrates_bps());
-    let parse = |text: &str, url: &_| LiveMpd::parse(text, url, ladder, has_audio);
+) -> Result<Joined, String> {
+    let parse = |text: &str, url: &_| LiveMpd::parse(text, url, stream.ladder(), has_audio);
     let (mut mpd, mut reply) = loader.manifest(&stream.url, parse).await?;
     for _ in 1..clock::MAX_READINGS {
         if clock::is_blurred(&mpd, reply.trip) {
@@ -33,10 +38,23 @@ pub(super) async fn follow(
     let origin_unix_s =
         mpd.origin_unix_s.ok_or("the live stream ended before the session began")?;
     let edge_at_start_s = clock::start_unix_s(&mpd, &reply, loader).await? - origin_unix_s;
+    Ok(Joined { mpd, reply, origin_unix_s, edge_at_start_s })
+}
+
+/// Returns once the MPD is final. An error fails the session.
+pub(super) async fn follow(
+    stream: &LiveStream,
+    settings: LiveSettings,
+    has_audio: bool,
+    loader: &Loader<'_>,
+) -> Result<(), String> {
+    let Joined { mut mpd, mut reply, origin_unix_s, edge_at_start_s } =
+        join(stream, has_audio, loader).await?;
+    let parse = |text: &str, url: &_| LiveMpd::parse(text, url, stream.ladder(), has_audio);
     loader.view.lock().is_clock_unchecked = mpd.time_sources.is_empty();
     let (mut url, gap_s) = (stream.url.clone(), stream.video.typical_segment_s() / 2.0);
     loop {
-        if mpd.origin_unix_s.is_some_and(|it| (it - origin_unix_s).abs() > gap_s) {
+        if has_restarted(stream, &mpd, origin_unix_s) {
             return Err("the MPD's availabilityStartTime has changed, so the live stream has started afresh; run again once its encoder is steady".into());
         }
         let (update_s, sent_s) = (mpd.update_s, reply.trip.sent_s);
@@ -56,6 +74,12 @@ pub(super) async fn follow(
         loader.view.lock().has_retried = false;
         (mpd, reply) = loader.manifest(&url, parse).await?;
     }
+}
+
+/// Whether a copy counts from another time than the first did.
+pub(super) fn has_restarted(stream: &LiveStream, mpd: &LiveMpd, origin_unix_s: f64) -> bool {
+    let slack_s = stream.video.typical_segment_s() / 2.0;
+    mpd.origin_unix_s.is_some_and(|it| (it - origin_unix_s).abs() > slack_s)
 }
 
 /// Whether the player waits for a segment that should be listed by now, or has had one fail. With

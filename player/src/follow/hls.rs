@@ -52,7 +52,7 @@ pub(super) async fn follow(
     has_audio: bool,
     loader: &Loader<'_>,
 ) -> Result<(), String> {
-    let ladder = (stream.codec.as_deref(), stream.video.bitrates_bps());
+    let ladder = stream.ladder();
     let parse = |text: &str, url: &Url| {
         let playlists = LivePlaylists::parse(text, url, ladder, has_audio)?;
         let own = playlists.is_lone.then(|| playlists.read(text, url)).transpose()?;

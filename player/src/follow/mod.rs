@@ -4,6 +4,7 @@ mod clock;
 mod dash;
 mod hls;
 mod loader;
+mod onlooker;
 #[cfg(test)]
 mod tests;
 mod view;
@@ -18,6 +19,7 @@ use crate::live::LiveSettings;
 use crate::manifest::{Format, LiveStream};
 use crate::{Ending, Outcome, Playback};
 use loader::Loader;
+pub use onlooker::{Listed, Onlooker};
 use view::View;
 
 /// As [`play_tracks`], for a playback that has not begun, whose video is the

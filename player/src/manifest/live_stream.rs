@@ -44,6 +44,8 @@ pub struct LiveStream {
     pub settings: LiveSettings,
     /// The length of its chunks, if it is played chunk by chunk.
     pub chunk_s: Option<f64>,
+    /// Whether it is low-latency HLS, which also lists parts of segments.
+    pub has_parts: bool,
     /// How long it says that a segment stays on offer.
     pub window_s: Option<f64>,
     /// The root of each server that has its manifests, its segments or its clock.
@@ -52,6 +54,13 @@ pub struct LiveStream {
     pub warnings: Vec<String>,
     pub(crate) format: Format,
     pub(crate) codec: Option<String>,
+}
+
+impl LiveStream {
+    /// The codec and bitrates by which its rungs are found in each copy of a manifest.
+    pub(crate) fn ladder(&self) -> (Option<&str>, &[f64]) {
+        (self.codec.as_deref(), self.video.bitrates_bps())
+    }
 }
 
 impl Manifest {
@@ -89,6 +98,7 @@ impl Manifest {
             declares_ladder: survey.measured_bps.is_none(),
             settings: survey.settings(segment_s, chunk_s),
             chunk_s,
+            has_parts: survey.has_parts,
             window_s: survey.window_s,
             servers: survey.servers(&url),
             warnings: survey.warnings,
@@ -107,6 +117,7 @@ struct Survey {
     urls: Vec<Url>,
     measured_bps: Option<f64>,
     audio_bps: Option<f64>,
+    has_parts: bool,
     window_s: Option<f64>,
     target_latency_s: Option<f64>,
     max_latency_s: Option<f64>,
@@ -127,6 +138,7 @@ impl Survey {
             urls: clocks.chain(mpd.location).collect(),
             measured_bps: None,
             audio_bps: mpd.audio_bps,
+            has_parts: false,
             // ffmpeg gives 0 until its first segment is whole.
             window_s: mpd.window_s.filter(|&window_s| window_s > 0.0),
             target_latency_s: mpd.advice.target_latency_s,
@@ -150,6 +162,7 @@ impl Survey {
                 if playlists.is_lone && !copy.listing.media.is_empty() {
                     this.measured_bps = Some(sampled_bitrate_bps(&copy.listing, fetch)?);
                 }
+                this.has_parts = copy.has_parts;
                 if copy.has_parts {
                     this.warnings.push("this is low-latency HLS, and it is played by whole segments: its parts are not fetched, and its HOLD-BACK applies".into());
                 }

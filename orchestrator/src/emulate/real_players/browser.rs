@@ -76,8 +76,24 @@ const FLAGS: &[&str] = &[
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ];
 
-/// Gives a live stream's edge as it is now, in the times of its media.
-pub(super) type EdgeClock = Box<dyn Fn() -> Option<f64> + Send + Sync>;
+/// Positions in a live stream.
+pub(super) trait LiveTimes: Send + Sync {
+    /// The edge as it is now.
+    fn edge_s(&self) -> Option<f64>;
+
+    /// Where a segment begins. A page names none if it reports these positions itself.
+    fn start_s(&self, _: &Landmark) -> Option<f64> {
+        None
+    }
+}
+
+/// A segment, and where the player has put it. It ties the page's positions to the live stream's.
+#[derive(Clone, Debug, Deserialize)]
+pub(super) struct Landmark {
+    pub(super) url: String,
+    pub(super) first_byte: u64,
+    start_s: f64,
+}
 
 /// What the page sends at each event, and four times a second.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -87,8 +103,9 @@ struct Report {
     at_s: f64,
     phase: Phase,
     buffer_s: f64,
-    /// In the times of the media, once playback has begun.
+    /// Once playback has begun. It is in the live stream's own times, unless there is a landmark.
     position_s: Option<f64>,
+    landmark: Option<Landmark>,
     playback_rate: f64,
     /// The mean of what the player says its latency is, if it measures from the same edge.
     own_latency_s: Option<f64>,
@@ -125,7 +142,7 @@ struct Page {
     library: Bytes,
     plan: Bytes,
     session: Session,
-    edge: Option<EdgeClock>,
+    times: Option<Arc<dyn LiveTimes>>,
     latest: watch::Sender<Report>,
     go: CancellationToken,
 }
@@ -139,14 +156,15 @@ impl Browser {
         manifest_url: &str,
     ) -> Value {
         let video = &cell.video_of(player).content;
-        let chunk_s = cell.video_of(player).source.event().and_then(|event| event.chunk_s);
+        let source = &cell.video_of(player).source;
         let live = cell.video_of(player).live.map(|live| {
             json!({
                 "target_latency_s": live.target_latency_s,
                 "min_rate": live.min_rate,
                 "max_rate": live.max_rate,
                 "max_drift_s": live.max_drift_s,
-                "chunk_s": chunk_s,
+                "chunk_s": source.chunk_s(),
+                "is_real": source.real_live().is_some(),
             })
         });
         json!({
@@ -154,7 +172,7 @@ impl Browser {
             "player": real_player.describe(),
             "url": manifest_url,
             "duration_s": video.duration_s(),
-            "gaps_s": cell.video_of(player).source.stream().map_or(0.0, Stream::gaps_s),
+            "gaps_s": source.stream().map_or(0.0, Stream::gaps_s),
             "segment_s": video.typical_segment_s(),
             "max_buffer_s": cell.max_buffer_s(player),
             "downlink_mbps": downlink_bps(&cell.network.trace, cell.start_s(player)) / 1e6,
@@ -166,7 +184,7 @@ impl Browser {
         library: &Library,
         plan: &Value,
         session: Session,
-        edge: Option<EdgeClock>,
+        times: Option<Arc<dyn LiveTimes>>,
         site: Handler,
     ) -> Result<(Self, Handler)> {
         let (sender, latest) = watch::channel(Report::default());
@@ -175,7 +193,7 @@ impl Browser {
             library: std::fs::read(needs::script_path(library)?)?.into(),
             plan: plan.to_string().into(),
             session: session.clone(),
-            edge,
+            times,
             latest: sender,
             go: go.clone(),
         });
@@ -330,6 +348,11 @@ impl Page {
         response
     }
 
+    fn position_s(&self, report: &Report) -> Option<f64> {
+        let Some(landmark) = &report.landmark else { return report.position_s };
+        Some(report.position_s? - landmark.start_s + self.times.as_ref()?.start_s(landmark)?)
+    }
+
     fn take(&self, report: Report) {
         let state = match report.phase {
             Phase::Loading | Phase::Ready => None,
@@ -340,10 +363,11 @@ impl Page {
             Phase::Failed => Some(State::Failed),
         };
         let is_change = report.phase != self.latest.borrow().phase;
+        let position_s = self.position_s(&report);
+        let edge_s = self.times.as_ref().and_then(|times| times.edge_s());
         let (mut journal, now_s) = (self.session.journal(), self.session.now_s());
         journal.set_buffer(now_s, report.buffer_s);
-        let edge_s = self.edge.as_ref().and_then(|edge| edge());
-        if let Some((edge_s, position_s)) = edge_s.zip(report.position_s) {
+        if let Some((edge_s, position_s)) = edge_s.zip(position_s) {
             let rate = (report.phase == Phase::Playing).then_some(report.playback_rate);
             journal.set_playhead(now_s, edge_s, Playhead { at_s: report.at_s, position_s, rate });
         }

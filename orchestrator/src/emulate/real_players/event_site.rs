@@ -5,10 +5,23 @@ use std::sync::Arc;
 use testbed_player::Track;
 use testbed_proxy::{Handler, handler_fn};
 
+use super::browser::LiveTimes;
 use crate::emulate::cmcd::{Object, Session};
+use crate::emulate::origin::Stage;
 use crate::experiment::address::{self, EVENT_DASH_PATH, EVENT_HLS_PATH};
 use crate::experiment::input::video::{LiveEvent, Source};
 use crate::experiment::scenario::real_player::{Format, RealPlayer};
+
+pub(super) struct EventTimes {
+    pub(super) stage: Stage,
+    pub(super) lead_s: f64,
+}
+
+impl LiveTimes for EventTimes {
+    fn edge_s(&self) -> Option<f64> {
+        Some(self.lead_s + self.stage.clock()?.now_s())
+    }
+}
 
 /// An event has both forms. A player that can take either gets that of the recording.
 pub(super) fn manifest_path(event: &LiveEvent, player: &RealPlayer) -> &'static str {

@@ -51,6 +51,23 @@ function watchMediaOffset() {
   };
 }
 
+// A real live stream's media may have any times, so a player says where it has put a segment.
+// dash.js need not, since its element counts from the MPD's own start.
+let landmark;
+
+const WATCH_LANDMARKS = {
+  shaka: player => player.getNetworkingEngine().registerRequestFilter((_, {uris}, context) => {
+    const {stream, segment} = context ?? {};
+    if (stream?.type !== 'video' || !segment?.getStartTime) return;
+    landmark = {url: uris[0], first_byte: segment.getStartByte(), start_s: segment.getStartTime()};
+  }),
+
+  hlsjs: player => player.on(Hls.Events.FRAG_BUFFERED, (_, {frag}) => {
+    if (frag.type !== 'main' || frag.sn === 'initSegment') return;
+    landmark = {url: frag.url, first_byte: frag.byteRangeStartOffset ?? 0, start_s: frag.start};
+  }),
+};
+
 // Sums over the time since playback began.
 class Pace {
   askLatencyS = () => NaN; // The player's own figure.

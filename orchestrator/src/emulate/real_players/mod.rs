@@ -8,6 +8,7 @@ mod event_site;
 mod logs;
 mod needs;
 mod process;
+mod real_live;
 mod session;
 mod setback;
 mod site;

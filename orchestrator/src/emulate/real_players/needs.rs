@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use url::Url;
 
 use crate::emulate::cmcd::MAX_ENTRIES;
 use crate::experiment::input::video::Source;
@@ -52,10 +53,14 @@ fn check_scenario(
 
 fn check_video(player: &RealPlayer, name: &str, video: &NamedVideo) -> Result<()> {
     let label = &video.label;
-    ensure!(
-        video.source.real_live().is_none(),
-        "{name} cannot be scored on a real live stream, which {label} is; use a recording of it on disk, with `live`"
-    );
+    if let Some(live) = video.source.real_live() {
+        ensure!(
+            !live.stream.has_parts,
+            "{name} cannot be scored on low-latency HLS, which {label} is, since it may fetch parts of segments; use a playlist with no EXT-X-PART, or DASH"
+        );
+        check_live_length(name, video)?;
+        return check_format(player, name, label, &live.stream.url);
+    }
     let event = video.source.event();
     let Source::Manifest { url, stream, .. } = event.map_or(&video.source, |it| &it.recording)
     else {
@@ -64,18 +69,26 @@ fn check_video(player: &RealPlayer, name: &str, video: &NamedVideo) -> Result<()
         );
     };
     if event.is_some() {
-        ensure!(
-            video.content.segment_count() <= MAX_LIVE_SEGMENTS,
-            "{name} can be scored on {MAX_LIVE_SEGMENTS} segments of a live stream; shorten `duration` to {:.0}s",
-            (MAX_LIVE_SEGMENTS as f64 * video.content.typical_segment_s()).floor()
-        );
-        return Ok(());
+        return check_live_length(name, video);
     }
     let own_s = stream.video().duration_s();
     ensure!(
         video.content.segment_count() <= stream.video().segment_count(),
         "{name} cannot repeat {label}, which lasts {own_s} s; shorten `duration`, or use a longer stream"
     );
+    check_format(player, name, label, url)
+}
+
+fn check_live_length(name: &str, video: &NamedVideo) -> Result<()> {
+    ensure!(
+        video.content.segment_count() <= MAX_LIVE_SEGMENTS,
+        "{name} can be scored on {MAX_LIVE_SEGMENTS} segments of a live stream; shorten `duration` to {:.0}s",
+        (MAX_LIVE_SEGMENTS as f64 * video.content.typical_segment_s()).floor()
+    );
+    Ok(())
+}
+
+fn check_format(player: &RealPlayer, name: &str, label: &str, url: &Url) -> Result<()> {
     if let Some((library, format)) = player.kind.library.as_ref().zip(Format::of(url))
         && !library.formats.contains(&format)
     {

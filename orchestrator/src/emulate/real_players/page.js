@@ -15,6 +15,7 @@ let phase = 'loading';
 let sequence = 0;
 let sending = Promise.resolve();
 let gapsS = 0; // The stream's own, which are no part of its playing time.
+let needsLandmark = false;
 let firstFrame; // When playback began, and where.
 let shownEarlierS = 0; // Before the player last reset the element.
 let setback; // The latest errors that the player may play through.
@@ -59,12 +60,14 @@ function report(next, error) {
   if (phase === 'playing') firstFrame ??= {atS, positionS: video.currentTime, shownS: shownS()};
   if (firstFrame) pace.resume(atS, phase === 'playing' ? video.playbackRate : 1);
   const sinceS = firstFrame ? shownS() - firstFrame.shownS : 0;
+  const isPlaced = firstFrame && video.readyState && (landmark || !needsLandmark);
   const body = JSON.stringify({
     sequence: sequence++,
     at_s: atS,
     phase,
     buffer_s: bufferS(),
-    position_s: firstFrame && video.readyState ? video.currentTime - mediaOffsetS : undefined,
+    position_s: isPlaced ? video.currentTime - mediaOffsetS : undefined,
+    landmark,
     playback_rate: video.playbackRate,
     own_latency_s: pace.ownLatencyS(),
     lost_s: firstFrame ? atS - firstFrame.atS - sinceS + pace.gainedS : 0,
@@ -120,7 +123,8 @@ function watchElement({duration_s: durationS, live: isLive}, mendsElement) {
 async function main() {
   const plan = await (await fetch('plan')).json();
   gapsS = plan.gaps_s;
-  if (plan.live) watchMediaOffset();
+  if (plan.live?.is_real) needsLandmark = plan.player.name in WATCH_LANDMARKS;
+  else if (plan.live) watchMediaOffset();
   const start = await PLAYERS[plan.player.name](plan, {video, fail, stumble, pace});
   report('ready');
   await fetch('go');

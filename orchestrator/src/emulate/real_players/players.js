@@ -82,6 +82,7 @@ const PLAYERS = {
     // It asks for a segment whenever it holds less than this.
     player.configure({streaming: {bufferingGoal: max_buffer_s - segment_s}});
     if (live) player.configure(LIVE_SETTINGS.shaka(live, shakaLagS(live, segment_s, url)));
+    if (live?.is_real) WATCH_LANDMARKS.shaka(player);
     if (cmcd) player.configure({cmcd: {enabled: true, version: cmcd, ...cmcdEvents(cmcd)}});
     const own = respelt(settings, player.getConfiguration());
     // The connection's figure would override the one that the user gave.
@@ -115,6 +116,7 @@ const PLAYERS = {
       config[key] = merged(config[key] ?? Hls.DefaultConfig[key], value);
     }
     const player = new Hls(config);
+    if (live?.is_real) WATCH_LANDMARKS.hlsjs(player);
     player.on(Hls.Events.ERROR, (_, {fatal, details, error}) => {
       if (fatal) fail(`hls.js: ${details}: ${error.message}`);
     });

@@ -9,11 +9,12 @@ use testbed_proxy::{Clock, Limits, Link, Pace};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
-use super::browser::{Browser, EdgeClock};
+use super::browser::{Browser, LiveTimes};
 use super::command::Program;
-use super::event_site;
+use super::event_site::{self, EventTimes};
 use super::logs::SessionLogs;
 use super::process::Process;
+use super::real_live::LiveIndex;
 use super::site::Site;
 use crate::emulate::cmcd::{self, Ladder, Session, Viewing};
 use crate::emulate::link::LiveLink;
@@ -59,19 +60,25 @@ impl RealPlayerSession {
         let logs = SessionLogs { observed: Session::new(clock), reported: Session::new(clock) };
         let SessionLogs { observed, reported } = logs.clone();
         let shape = |far| link.shape(cell.faults(), far);
-        let (manifest_url, followed, edge) = match &video.source {
+        let (manifest_url, followed, times): (_, _, Option<Arc<dyn LiveTimes>>) = match &video
+            .source
+        {
             Source::Manifest { url, stream, .. } => {
                 let site = tokio::task::block_in_place(|| Site::new(url, stream, video));
-                (site.manifest_url(&root), site.across(shape, observed), None)
+                (site.manifest_url(&root), Arc::new(site).across(shape, observed), None)
             }
             Source::Event(event) => {
                 let url = format!("{root}{}", event_site::manifest_path(event, real_player));
                 let shaped = shape(origin::handler(video, stage));
-                let (stage, lead_s) = (stage.clone(), event.lead_s);
-                let edge: EdgeClock = Box::new(move || Some(lead_s + stage.clock()?.now_s()));
-                (url, event_site::across(Arc::clone(event), shaped, observed), Some(edge))
+                let times = Arc::new(EventTimes { stage: stage.clone(), lead_s: event.lead_s });
+                (url, event_site::across(Arc::clone(event), shaped, observed), Some(times))
             }
-            _ => bail!("the video is filler"),
+            Source::RealLive(live) => {
+                let index = LiveIndex::join(&live.stream, video, clock).await?;
+                let site = Arc::new(Site::live(&live.stream.url, index, video));
+                (site.manifest_url(&root), Arc::clone(&site).across(shape, observed), Some(site))
+            }
+            Source::Filler => bail!("the video is filler"),
         };
         let handler = cmcd::layer(move |_| Some(reported.clone()), followed);
 
@@ -81,7 +88,7 @@ impl RealPlayerSession {
         let driver = if let Some(library) = &real_player.kind.library {
             let plan = Browser::plan(real_player, cell, player, &manifest_url);
             let (mut browser, handler) =
-                Browser::new(library, &plan, logs.observed.clone(), edge, handler)?;
+                Browser::new(library, &plan, logs.observed.clone(), times, handler)?;
             serve(handler);
             browser.open(&mut process, &root).await?;
             Driver::Browser(browser)

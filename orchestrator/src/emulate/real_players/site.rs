@@ -17,6 +17,8 @@ use tower::ServiceExt;
 use tower_http::services::ServeFile;
 use url::{Position, Url};
 
+use super::browser::{Landmark, LiveTimes};
+use super::real_live::LiveIndex;
 use crate::emulate::cmcd::{Object, Session};
 use crate::emulate::reverse::{Reach, Routes, far, near};
 use crate::experiment::scenario::NamedVideo;
@@ -29,9 +31,14 @@ const MEDIA_EXTENSIONS: &[&str] = &[
     "ec3", "mp3", "webm", "vtt", "webvtt", "ttml",
 ];
 
+enum Content {
+    OnDemand(Arc<Stream>),
+    Live(Arc<LiveIndex>),
+}
+
 pub(super) struct Site {
     manifest: Url,
-    stream: Arc<Stream>,
+    content: Content,
     routes: Arc<Routes>,
     files: BTreeSet<PathBuf>,
     /// By path, with and without the query, and first byte. The host is left out, and the query
@@ -46,6 +53,19 @@ impl Site {
         let audio = video.audio.iter().map(|part| &part.resource);
         let urls = stream.resources().chain(audio).map(|resource| &resource.url).chain([manifest]);
         let local = urls.filter(|url| url.scheme() == "file");
+        Self {
+            files: local.filter_map(|url| url.to_file_path().ok()).collect(),
+            objects: Mutex::new(index(stream, video)),
+            ..Self::empty(manifest, Content::OnDemand(Arc::clone(stream)), video)
+        }
+    }
+
+    /// A real live stream, whose segments are learnt from the manifests that the player fetches.
+    pub(super) fn live(manifest: &Url, index: LiveIndex, video: &NamedVideo) -> Self {
+        Self::empty(manifest, Content::Live(Arc::new(index)), video)
+    }
+
+    fn empty(manifest: &Url, content: Content, video: &NamedVideo) -> Self {
         let mut server = manifest.clone();
         server.set_path("/");
         let routes =
@@ -53,11 +73,11 @@ impl Site {
         let gateway = || Gateway::default().proxies_from_env(None);
         Self {
             manifest: manifest.clone(),
-            stream: Arc::clone(stream),
+            content,
             remote: far::fetching(&routes, gateway),
             routes,
-            files: local.filter_map(|url| url.to_file_path().ok()).collect(),
-            objects: Mutex::new(index(stream, video)),
+            files: BTreeSet::new(),
+            objects: Mutex::default(),
         }
     }
 
@@ -69,19 +89,21 @@ impl Site {
     /// The site as a player sees it. `shape` puts a handler behind the link, and `observed` follows
     /// each request there.
     pub(super) fn across(
-        self,
+        self: Arc<Self>,
         shape: impl FnOnce(Handler) -> Handler,
         observed: Session,
     ) -> Handler {
-        let (routes, stream) = (Arc::clone(&self.routes), Arc::clone(&self.stream));
-        let site = Arc::new(self);
-        let fetching = Arc::clone(&site);
+        let stream = match &self.content {
+            Content::OnDemand(stream) => Some(Arc::clone(stream)),
+            Content::Live(_) => None,
+        };
+        let (routes, fetching) = (Arc::clone(&self.routes), Arc::clone(&self));
         let far = handler_fn(move |request| Arc::clone(&fetching).fetch(request));
         let shaped = shape(far::half(&routes, far));
         let followed = handler_fn(move |request| {
-            Arc::clone(&site).follow(observed.clone(), shaped.clone(), request)
+            Arc::clone(&self).follow(observed.clone(), shaped.clone(), request)
         });
-        near::half(&routes, Some(stream), followed)
+        near::half(&routes, stream, followed)
     }
 
     async fn follow(
@@ -91,11 +113,22 @@ impl Site {
         request: Request<Body>,
     ) -> Response<Body> {
         let asked = self.url_of(request.uri()).zip(first_byte(&request));
-        let object = asked.as_ref().and_then(|(url, first_byte)| {
-            let objects = self.objects.lock().unwrap_or_else(PoisonError::into_inner);
-            keys(url, *first_byte).iter().find_map(|key| objects.get(key)).copied()
-        });
-        let response = observed.follow(object, request, link).await;
+        let object = asked.as_ref().and_then(|(url, first_byte)| self.object(url, *first_byte));
+        let sent_s = observed.now_s();
+        let mut response = observed.follow(object, request, link).await;
+        if let (Content::Live(index), Some((url, _))) = (&self.content, &asked) {
+            let text;
+            (response, text) = near::peek_manifest(response).await;
+            if let Some(text) = text {
+                let (site, index, url) = (Arc::clone(&self), Arc::clone(index), url.clone());
+                // A long one would hold up a link that shares the thread.
+                let reading = tokio::task::spawn_blocking(move || {
+                    index.read(&text, &url, sent_s);
+                    site.learn(&index);
+                });
+                reading.await.ok();
+            }
+        }
         // The player comes back for the same piece under its new name.
         if let Some(((url, first_byte), object)) = asked.zip(object)
             && let Some(moved) = location(&url, response.headers())
@@ -107,6 +140,25 @@ impl Site {
             }
         }
         response
+    }
+
+    fn object(&self, url: &Url, first_byte: u64) -> Option<Object> {
+        if let Content::Live(index) = &self.content {
+            // A template's segments come within reach with no new manifest.
+            self.learn(index);
+        }
+        let objects = self.objects.lock().unwrap_or_else(PoisonError::into_inner);
+        keys(url, first_byte).iter().find_map(|key| objects.get(key)).copied()
+    }
+
+    fn learn(&self, index: &LiveIndex) {
+        let mut objects = self.objects.lock().unwrap_or_else(PoisonError::into_inner);
+        index.add_news(|resource, object| {
+            // An encoder may use a name again, so the newest holds.
+            if objects.len() < MAX_OBJECTS {
+                objects.extend(keys_of(resource).map(|key| (key, object)));
+            }
+        });
     }
 
     fn url_of(&self, uri: &Uri) -> Option<Url> {
@@ -143,6 +195,17 @@ impl Site {
     }
 }
 
+impl LiveTimes for Site {
+    fn edge_s(&self) -> Option<f64> {
+        let Content::Live(index) = &self.content else { return None };
+        index.edge_s()
+    }
+
+    fn start_s(&self, Landmark { url, first_byte, .. }: &Landmark) -> Option<f64> {
+        self.object(&self.url_of(&url.parse().ok()?)?, *first_byte)?.start_s
+    }
+}
+
 fn first_byte(request: &Request<Body>) -> Option<u64> {
     let range = request.headers().get(header::RANGE).and_then(|range| range.to_str().ok());
     let first = range.and_then(|range| range.strip_prefix("bytes=")?.split('-').next());
@@ -158,10 +221,14 @@ fn keys(url: &Url, first_byte: u64) -> [(String, u64); 2] {
         .map(|key| (key.into(), first_byte))
 }
 
+fn keys_of(Resource { url, range }: &Resource) -> [(String, u64); 2] {
+    keys(url, range.as_ref().map_or(0, |range| *range.start()))
+}
+
 fn index(stream: &Stream, named: &NamedVideo) -> HashMap<(String, u64), Object> {
     let (mut objects, video) = (HashMap::new(), &named.content);
-    let mut add = |Resource { url, range }: &Resource, object| {
-        for key in keys(url, range.as_ref().map_or(0, |range| *range.start())) {
+    let mut add = |resource: &Resource, object| {
+        for key in keys_of(resource) {
             objects.entry(key).or_insert(object);
         }
     };

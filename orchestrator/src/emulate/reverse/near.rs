@@ -61,6 +61,19 @@ async fn answer(
     }
 }
 
+/// A response from the far half as it came, and its text if it is a whole manifest.
+pub(crate) async fn peek_manifest(response: Response<Body>) -> (Response<Body>, Option<String>) {
+    if !response.headers().contains_key(&MANIFEST_MARK) {
+        return (response, None);
+    }
+    let (head, body) = response.into_parts();
+    let read = Resumed::read(body, MAX_MANIFEST_BYTES).await;
+    let whole = (!read.has_more() && !read.is_broken()).then(|| read.start().clone());
+    let plain = whole.and_then(|it| gzip::unpack(it.into(), MAX_MANIFEST_BYTES as u64 + 1).ok());
+    let text = plain.map(|plain| String::from_utf8_lossy(&plain).into_owned());
+    (Response::from_parts(head, Body::new(read)), text)
+}
+
 /// The proxy's address as the player knows it.
 fn root_of(headers: &HeaderMap) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || ".-_:[]".contains(c);

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use super::{seconds_in, up};
+use crate::real_live::encoder::Encoder;
 use crate::support::{Record, Sandbox, assert_mentions, finish, records, repository};
 
 /// The stream lasts 3 s, so a session sees it repeat twice or more.
@@ -85,6 +86,33 @@ fn shaka_and_hlsjs_follow_an_event_beside_our_player() {
     let (sessions, _) = up(&sandbox, &format!("{VIDEO}\naudio: true\n{abr}{EVENT}"), 0);
     assert_eq!(sessions.len(), 3);
     sessions.iter().for_each(|row| assert_followed(&sandbox, row));
+}
+
+#[test]
+#[ignore = "needs Chromium, ffmpeg and the npm players"]
+fn dashjs_and_hlsjs_follow_a_real_encoder() {
+    let muxer = "-g 30 -f dash -adaptation_sets 'id=0,streams=v id=1,streams=a' -seg_duration 1 \
+        -use_timeline 0 -window_size 15 -hls_playlist 1 -utc_timing_url ORIGIN/time ORIGIN/live.mpd";
+    let encoder = Encoder::start(muxer, "/chunk-stream0-00005.m4s");
+    let play = |abr: &str, manifest: &str| {
+        let keys = "live: 4s\nduration: 8s\ntime_limit: 90s\nnetwork: { trace: 5Mbps, rtt: 40ms }";
+        let scenario = format!("video: {}\nabr: {abr}\n{keys}", encoder.url(manifest));
+        let (sessions, stderr) = up(&Sandbox::new(), &scenario, 0);
+        let row = &sessions[0];
+        println!("{row:?}\n{stderr}");
+        assert_eq!(row.text("status"), "ok", "{row:?}");
+        assert!((4.0..=12.0).contains(&row.number("segments")), "{row:?}");
+        // HLS counts the audio in its bitrates.
+        assert!((200.0..700.0).contains(&row.number("bitrate_kbps")), "{row:?}");
+        assert!((1.0..20.0).contains(&row.number("latency_s")), "{row:?}");
+        assert!(row.number("playback_rate_error") <= 0.5, "{row:?}");
+        stderr
+    };
+    play("hlsjs", "master.m3u8");
+    let stderr = play("dashjs", "live.mpd");
+    let line = stderr.lines().find(|line| line.ends_with("by its own account")).expect(&stderr);
+    let [ours_s, own_s] = seconds_in(line)[..] else { panic!("{line}") };
+    assert!((ours_s - own_s).abs() <= 0.5, "{line}");
 }
 
 #[test]

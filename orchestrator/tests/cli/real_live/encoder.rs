@@ -63,23 +63,42 @@ fn growing(reader: watch::Receiver<Upload>) -> Body {
     StreamBody::new(pieces).boxed_unsync()
 }
 
+pub(crate) struct Encoder {
+    _ffmpeg: Running,
+    origin: Origin,
+}
+
+impl Encoder {
+    /// Returns once ffmpeg has uploaded `awaited`. In `muxer`, `ORIGIN/` stands for the relay.
+    pub(crate) fn start(muxer: &str, awaited: &str) -> Self {
+        let files = Files::default();
+        let served = Arc::clone(&files);
+        let origin = Origin::start(handler_fn(move |request| relay(Arc::clone(&served), request)));
+        let arguments =
+            format!("{SOURCE} -method PUT {}", muxer.replace("ORIGIN/", &origin.url("")));
+        let mut ffmpeg = Command::new("ffmpeg");
+        ffmpeg.args(shlex::split(&arguments).unwrap()).env_remove("http_proxy");
+        let running = Running::start(ffmpeg);
+        eventually("ffmpeg's segments", || {
+            files.lock().unwrap().contains_key(awaited).then_some(())
+        });
+        Self { _ffmpeg: running, origin }
+    }
+
+    pub(crate) fn url(&self, path: &str) -> String {
+        self.origin.url(path)
+    }
+}
+
 /// Plays `manifest` with its audio across an outage of 7 s, once ffmpeg has uploaded `awaited`.
 /// The outage is longer than the stream's window, and than a list that has stopped is given.
 fn follow_across_an_outage(muxer: &str, manifest: &str, awaited: &str, target_s: f64) {
-    let (sandbox, files) = (Sandbox::new(), Files::default());
-    let served = Arc::clone(&files);
-    let origin = Origin::start(handler_fn(move |request| relay(Arc::clone(&served), request)));
-    let arguments = format!("{SOURCE} -method PUT {}", muxer.replace("ORIGIN/", &origin.url("")));
-    let mut ffmpeg = Command::new("ffmpeg");
-    ffmpeg.args(shlex::split(&arguments).unwrap()).env_remove("http_proxy");
-    let _encoder = Running::start(ffmpeg);
-    eventually("ffmpeg's segments", || files.lock().unwrap().contains_key(awaited).then_some(()));
-
+    let (sandbox, encoder) = (Sandbox::new(), Encoder::start(muxer, awaited));
     let step = |seconds, rate| format!("{{ duration: {seconds}, bandwidth: {rate}, rtt: 40ms }}");
     let steps = [step(7, "3Mbps"), step(7, "0Mbps"), step(600, "3Mbps")].join(", ");
     let scenario = format!(
         "video: {}\naudio: true\nduration: 24s\nabr: throughput\nlive: {{ max_drift: 2s }}\nnetwork: {{ steps: [{steps}] }}",
-        origin.url(manifest)
+        encoder.url(manifest)
     );
     sandbox.write("s.yaml", scenario);
     sandbox.run("up s.yaml --listen 127.0.0.1:0 --out run", 0);
