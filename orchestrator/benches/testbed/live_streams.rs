@@ -4,11 +4,13 @@ use crate::measure::{self, median, percent_change, percentile};
 use crate::support::{Record, Sandbox, mean, records, repository};
 use crate::{Args, challenge};
 
-const ENGINES: [&str; 2] = ["sim", "up --jobs 64"];
+const ENGINES: [&str; 2] = ["sim", "up --jobs 64 --listen 127.0.0.1:0"];
 
 /// Each session, with its requests for video.
 fn played(sandbox: &Sandbox, scenario: &str, engine: &str) -> Vec<(Record, Vec<Record>)> {
-    measure::run(sandbox, scenario, &format!("{engine} --segments=true"));
+    let _ = std::fs::remove_dir_all(sandbox.path("run"));
+    sandbox.write("s.yaml", scenario);
+    sandbox.run(&format!("{engine} s.yaml --out run"), 0);
     let with_log = |row: Record| {
         let mut log = records(&sandbox.path(&format!("run/segments/{}.csv", row.text("session"))));
         log.retain(|it| it.text("kind") == "media" && it.text("outcome") == "complete");

@@ -50,6 +50,9 @@ pub(super) struct Args {
     /// The algorithm, or a scenario's whole `abr` entry in braces
     #[arg(long, value_name = "NAME", default_value = "bola-u")]
     abr: String,
+    /// Fetch the default audio track too
+    #[arg(long)]
+    audio: bool,
     /// The most video that the player holds [default: 25s]
     #[arg(long, value_name = "TIME")]
     max_buffer: Option<String>,
@@ -132,6 +135,7 @@ fn matrix(args: &Args) -> Result<Matrix> {
     let keys = [
         ("video", json!({ "source": args.video, "codec": args.codec, "headers": headers })),
         ("abr", abr),
+        ("audio", json!(args.audio.then_some(true))),
         ("max_buffer", json!(args.max_buffer)),
         ("duration", json!(args.duration)),
         ("speed", json!(args.speed)),

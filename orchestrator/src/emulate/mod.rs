@@ -14,6 +14,7 @@ pub(crate) mod player;
 pub(crate) mod real_players;
 pub(crate) mod reverse;
 mod runtimes;
+mod session_clock;
 
 pub(crate) use budget::{default_live_jobs, raise_open_file_limit};
 pub(crate) use runtimes::one_thread_runtime;

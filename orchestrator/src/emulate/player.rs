@@ -7,26 +7,10 @@ use testbed_player::{Playback, follow};
 use testbed_proxy::Clock;
 
 use super::lateness::TimingClock;
+use super::session_clock::SessionClock;
 use crate::experiment::matrix::Cell;
 use crate::present::live_sessions::{LiveReading, Reading, SessionHandle};
 use crate::results::score::{self, Played};
-
-/// A cell's clock, as a player that starts late sees it.
-#[derive(Clone, Copy)]
-struct SessionClock {
-    clock: Clock,
-    start_s: f64,
-}
-
-impl http::Clock for SessionClock {
-    fn now_s(&self) -> f64 {
-        self.clock.now_s() - self.start_s
-    }
-
-    fn sleep_until(&self, at_s: f64) -> impl Future<Output = ()> + Send {
-        self.clock.sleep_until(self.start_s + at_s)
-    }
-}
 
 /// Plays a cell's player, with `handle` able to read it at any moment. Its row has its own lateness.
 pub(crate) async fn play_watched(

@@ -100,7 +100,8 @@ impl Display {
         );
         let done = ended as f64 + running as f64 * mean_part;
         let rate = (done - self.ended_at_start as f64) / self.started.elapsed().as_secs_f64();
-        let left = if rate > 0.0 {
+        // Next to no progress would promise years.
+        let left = if done - self.ended_at_start as f64 > 0.01 {
             format!(", {} left", span((total as f64 - done).max(0.0) / rate))
         } else {
             String::new()

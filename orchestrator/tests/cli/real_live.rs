@@ -1,7 +1,7 @@
 //! Real live streams, from a mock server and from ffmpeg.
 
 pub(crate) mod encoder;
-mod mock;
+pub(crate) mod mock;
 
 use std::net::SocketAddr;
 

@@ -12,7 +12,6 @@ use http::{Request, Response};
 use http_body_util::{BodyExt, Limited};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use testbed_player::Video;
 use testbed_player::manifest::Stream;
 use testbed_proxy::{Body, Handler, Trace, full_body, handler_fn};
 use tokio::sync::watch;
@@ -25,6 +24,7 @@ use super::process::Process;
 use super::setback::{Idleness, Setback};
 use crate::emulate::cmcd::{Playhead, Session, State, Viewing};
 use crate::experiment::matrix::Cell;
+use crate::experiment::scenario::NamedVideo;
 use crate::experiment::scenario::real_player::{Library, RealPlayer};
 use crate::results::Row;
 use crate::support::output;
@@ -255,13 +255,16 @@ impl Browser {
 
     /// Refuses a session that ended early, or that an error sent to addresses that the ladder lacks,
     /// such as a mirror's. It would be scored on the other segments alone.
-    pub(super) fn check_whole(&self, scored_s: f64, video: &Video) -> Result<()> {
-        let (report, whole_s) = (self.latest.borrow(), video.duration_s());
+    pub(super) fn check_whole(&self, scored_s: f64, video: &NamedVideo) -> Result<()> {
+        let (report, whole_s) = (self.latest.borrow(), video.content.duration_s());
         if scored_s + report.skipped_s.max(0.0) + MAX_UNSCORED_S >= whole_s {
             return Ok(());
         }
         let start = match &report.setback {
             Some(Setback { reason, .. }) => format!("{reason}; it played on"),
+            None if video.source.real_live().is_some() => {
+                "it ended, perhaps with the live stream".into()
+            }
             None => "it ended".into(),
         };
         bail!(

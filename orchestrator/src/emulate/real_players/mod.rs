@@ -12,6 +12,7 @@ mod real_live;
 mod session;
 mod setback;
 mod site;
+mod witness;
 
 pub(crate) use needs::check;
 pub(crate) use session::RealPlayerSession;

@@ -16,6 +16,7 @@ use super::logs::SessionLogs;
 use super::process::Process;
 use super::real_live::LiveIndex;
 use super::site::Site;
+use super::witness;
 use crate::emulate::cmcd::{self, Ladder, Session, Viewing};
 use crate::emulate::link::LiveLink;
 use crate::emulate::origin::{self, Stage};
@@ -126,6 +127,12 @@ impl RealPlayerSession {
                 Driver::Program(program) => program.play(&mut self.process, &self.logs).await,
             }
         };
+        let playing = async {
+            tokio::select! {
+                played = playing => played,
+                stoppage = witness::stoppage(cell.video_of(player), &self.logs.observed) => Err(stoppage),
+            }
+        };
         let limit = Duration::try_from_secs_f64(limit_s).unwrap_or(Duration::MAX);
         let ending = tokio::time::timeout(limit, playing).await;
 
@@ -137,9 +144,8 @@ impl RealPlayerSession {
         let check = |()| {
             check_segments(row.segments)?;
             match &self.driver {
-                Driver::Browser(browser) => {
-                    browser.check_whole(observed.journal().played_s(&viewing), video)
-                }
+                Driver::Browser(browser) => browser
+                    .check_whole(observed.journal().played_s(&viewing), cell.video_of(player)),
                 Driver::Program(_) => Ok(()),
             }
         };

@@ -116,6 +116,18 @@ fn dashjs_and_hlsjs_follow_a_real_encoder() {
 }
 
 #[test]
+#[ignore = "needs Python"]
+fn a_player_that_waits_for_a_stopped_live_stream_is_failed_with_the_cause() {
+    let (sandbox, mock) = (Sandbox::new(), crate::real_live::mock::Mock::start());
+    let waits =
+        "abr: { name: command, command: [python3, -c, 'import time; time.sleep(100)', '{url}'] }";
+    let video = mock.url("stops-iso-timeline/live.mpd");
+    let (sessions, _) =
+        up(&sandbox, &format!("video: {video}\n{waits}\nduration: 1m\nnetwork: 5Mbps"), 1);
+    assert_mentions(sessions[0].text("reason"), &["off the link", "has probably stopped"]);
+}
+
+#[test]
 #[ignore = "needs ffmpeg"]
 fn a_command_decodes_an_event_and_is_given_no_latency() {
     let sandbox = with_stream(&[]);

@@ -20,7 +20,7 @@ const WINDOW_SEGMENTS: u64 = 12;
 /// How long each stream has run when the server starts.
 const AGE_S: f64 = 1000.0;
 
-pub(super) struct Mock {
+pub(crate) struct Mock {
     origin: Origin,
     streams: Arc<Streams>,
 }
@@ -42,7 +42,7 @@ struct Stream<'a> {
 }
 
 impl Mock {
-    pub(super) fn start() -> Self {
+    pub(crate) fn start() -> Self {
         let (joined_s, paths) = Default::default();
         let streams = Arc::new(Streams { began_unix_s: unix_s() - AGE_S, joined_s, paths });
         let served = Arc::clone(&streams);
@@ -50,7 +50,7 @@ impl Mock {
         Self { origin: Origin::start(handler), streams }
     }
 
-    pub(super) fn url(&self, path: &str) -> String {
+    pub(crate) fn url(&self, path: &str) -> String {
         self.origin.url(path)
     }
 
