@@ -70,7 +70,7 @@ pub(crate) fn twitch(_: &Args) {
                     "{:8.2} {:7.2} {:+5.1}%",
                     from * scale,
                     to * scale,
-                    percent_change(from, to)
+                    if from == to { 0.0 } else { percent_change(from, to) }
                 )
             };
             let scores =

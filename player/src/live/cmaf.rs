@@ -5,6 +5,8 @@ use super::Chunk;
 const HEADER_BYTES: usize = 8;
 /// A size of 1 means that the real one follows the type, in 64 bits.
 const LONG_HEADER_BYTES: usize = 16;
+/// HTTP's own chunks cut one packet into several reads, which follow within this. They are timed with it.
+const SAME_PACKET_S: f64 = 0.0005;
 /// A larger `moof` is skipped, and its chunk then has no known length.
 const MAX_KEPT_BYTES: u64 = 1 << 20;
 
@@ -75,9 +77,12 @@ pub struct ChunkReader {
     kept: Vec<u8>,
     current: Option<Open>,
     length_s: Option<f64>,
-    received_bytes: u64,
-    /// The time of the current chunk's first read, and what had arrived with it.
-    first_read: Option<(f64, u64)>,
+    last_read_s: f64,
+    /// The last read ended within a chunk, whose rest cannot be waiting for the encoder.
+    is_midway: bool,
+    was_timed: bool,
+    /// What has been timed since the last chunk became whole.
+    timed: Chunk,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -95,22 +100,25 @@ impl ChunkReader {
 
     /// Takes a read that returned at `now_s`, and gives the chunks that it completes.
     pub fn read(&mut self, now_s: f64, mut data: &[u8]) -> Vec<Chunk> {
-        self.received_bytes += data.len() as u64;
+        let gap_s = now_s - std::mem::replace(&mut self.last_read_s, now_s);
+        self.was_timed = self.is_midway || (self.was_timed && gap_s < SAME_PACKET_S);
+        if self.was_timed {
+            self.timed.timed_bytes += data.len() as u64;
+            self.timed.timed_s += gap_s;
+        }
         let mut chunks = Vec::new();
         while !data.is_empty() {
-            let (first_s, first_bytes) =
-                *self.first_read.get_or_insert((now_s, self.received_bytes));
+            self.is_midway = true;
             data = self.take(data);
             match self.current.take_if(|open| open.left_bytes == 0).as_ref().map(|open| &open.kind)
             {
                 None => continue,
                 Some(b"moof") => self.length_s = self.timing.and_then(|it| it.length_s(&self.kept)),
                 Some(b"mdat") => {
-                    self.first_read = None;
+                    self.is_midway = false;
                     chunks.push(Chunk {
                         length_s: self.length_s.take(),
-                        timed_bytes: self.received_bytes - first_bytes,
-                        timed_s: now_s - first_s,
+                        ..std::mem::take(&mut self.timed)
                     });
                 }
                 Some(_) => {}
@@ -204,6 +212,19 @@ mod tests {
             assert_eq!(kbps(2500.0, burst.timed_s), 7500.0);
         }
         assert_eq!(kbps(15.0 * 2500.0, ended_s), 634.0);
+    }
+
+    #[test]
+    fn a_packet_counts_whole_though_http_cuts_it_at_each_chunk() {
+        // Three chunks of 900 bytes in two packets, 10 ms apart, and a fourth after a pause.
+        let (bytes, mut reader) = (chunk(&[0, 1], &[0, 1], 900), ChunkReader::new(None));
+        let reads =
+            [(1.0, 0..900), (1.0, 0..450), (1.01, 450..900), (1.01, 0..900), (1.05, 0..900)];
+        let chunks = Vec::from_iter(
+            reads.into_iter().flat_map(|(at_s, part)| reader.read(at_s, &bytes[part])),
+        );
+        assert_eq!(chunks.iter().map(|it| it.timed_bytes).sum::<u64>(), 1350);
+        assert!((chunks.iter().map(|it| it.timed_s).sum::<f64>() - 0.01).abs() < 1e-9);
     }
 
     proptest! {
