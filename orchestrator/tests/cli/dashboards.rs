@@ -216,7 +216,12 @@ abr: [{ name: bola-u, label: by-up }, bola-o]\nexpect: [{ utility: { min: 99 } }
     eventually("up's results", || prometheus.series(&of_up).pop());
 
     let dashboard = dashboard("nightly");
-    prometheus.assert_feeds(&dashboard);
+    // This night is on demand. The test of two pushed nights feeds the other panels.
+    let mut on_demand = dashboard.clone();
+    let is_for_all =
+        |panel: &Value| !panel["description"].to_string().contains("Only live streams");
+    on_demand["panels"].as_array_mut().unwrap().retain(is_for_all);
+    prometheus.assert_feeds(&on_demand);
     for (query, _) in queries(&dashboard) {
         let series = Value::from(prometheus.series(&query)).to_string();
         assert!(!series.contains(&address) && !series.contains("by-up"), "{query}: {series}");
