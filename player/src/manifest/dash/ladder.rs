@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use roxmltree::Node;
 
 use super::XLINK;
-use super::properties::{is_side_video, is_trick_mode, switches_to, unknown_essential};
+use super::properties::{has_side_role, is_trick_mode, switches_to, unknown_essential};
 use super::xml::{self, Result, children, flaw};
 use crate::manifest::warnings::{leave_out, warn};
 use crate::manifest::{codec, quoted};
@@ -90,7 +90,7 @@ impl<'a> Offer<'a> {
     /// The place of the ladder with the most rungs, among those of the `wanted` codec. The main
     /// video goes before any other, such as a signer's.
     pub(super) fn longest(&self, wanted: Option<&str>) -> Option<usize> {
-        let merit = |ladder: &Ladder<'_>| (!is_side_video(ladder.rungs[0].set), ladder.rungs.len());
+        let merit = |ladder: &Ladder<'_>| (!has_side_role(ladder.rungs[0].set), ladder.rungs.len());
         codec::longest(self.ladders.iter().map(|it| (it.codec(), merit(it))), wanted)
     }
 

@@ -225,7 +225,7 @@ fn audio_of<'a>(period: Node<'a, 'a>) -> impl Iterator<Item = (Node<'a, 'a>, Nod
 
 /// The first that is no commentary, dub or the like, or else the first of all.
 fn default_audio<'a>(period: Node<'a, 'a>) -> Option<(Node<'a, 'a>, Node<'a, 'a>)> {
-    audio_of(period).min_by_key(|&(set, _)| properties::is_side_video(set))
+    audio_of(period).min_by_key(|&(set, _)| properties::has_side_role(set))
 }
 
 fn is_audio<'a>(set: Node<'a, 'a>, representation: Node<'a, 'a>) -> bool {

@@ -28,7 +28,7 @@ fn scheme<'a>(descriptor: Node<'a, 'a>) -> &'a str {
 }
 
 /// Whether a set has roles, and `main` is none of them.
-pub(super) fn is_side_video(set: Node<'_, '_>) -> bool {
+pub(super) fn has_side_role(set: Node<'_, '_>) -> bool {
     let roles = || children(set, "Role").filter(|&role| scheme(role) == "urn:mpeg:dash:role:2011");
     roles().next().is_some() && roles().all(|role| role.attribute("value") != Some("main"))
 }
