@@ -6,6 +6,7 @@ pub(crate) mod input;
 pub(crate) mod limits;
 pub(crate) mod matrix;
 pub(crate) mod scenario;
+pub(crate) mod sweep_point;
 #[cfg(test)]
 mod tests;
 pub(crate) mod unit;

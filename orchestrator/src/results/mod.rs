@@ -2,6 +2,7 @@
 
 mod access;
 mod changes;
+mod columns;
 mod differences;
 mod doubts;
 mod manifest;
@@ -16,6 +17,7 @@ mod writer;
 
 pub(crate) use access::{AccessLog, AccessRow};
 pub(crate) use changes::{ChangeLog, changes_note};
+pub(crate) use columns::Columns;
 pub(crate) use differences::ADDED;
 pub(crate) use doubts::{above_bound, doubts};
 pub(crate) use manifest::{Engine, FORMAT_VERSION, RunManifest};

@@ -1,10 +1,12 @@
 //! One session's results. The field names are the stored keys and the CSV columns.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use testbed_player::Scores;
 
 use crate::experiment::figure::Figure;
 use crate::experiment::scenario::IDEAL;
+use crate::experiment::sweep_point::SweepPoint;
 use crate::experiment::unit::rounded;
 
 /// A live session that lagged more than this missed whole abandonment checks.
@@ -117,6 +119,12 @@ pub struct Row {
     /// The mean of |playback rate − 1| while a live stream played.
     #[serde(default)]
     pub playback_rate_error: Option<f64>,
+    /// The `network` entry that its network came from: its label, or else what it names, such as `hsdpa`.
+    #[serde(default)]
+    pub network_set: Option<String>,
+    /// No column itself: each of its values has one, after all the others.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) sweep: Option<Box<SweepPoint>>,
 }
 
 /// Rows that were stored with no transport are from before there was a choice.
@@ -125,6 +133,11 @@ fn ideal() -> String {
 }
 
 impl Row {
+    /// Its value of a swept key, by the key's column, such as `abr.gamma_p`.
+    pub fn swept(&self, column: &str) -> Option<&Value> {
+        self.sweep.as_ref()?.values.get(column)
+    }
+
     #[inline]
     pub(crate) fn figure(&self, figure: Figure) -> Option<f64> {
         let real = |count: Option<u64>| count.map(|count| count as f64);

@@ -28,6 +28,7 @@ pub(crate) fn blank_row(cell: &Cell<'_>, player: usize) -> Row {
         repeat: cell.repeat,
         mix: cell.entry.is_mix.then(|| cell.entry.label.clone()),
         transport: cell.network.transport.name().into(),
+        network_set: Some(cell.network.set.clone()),
         ..Row::default()
     }
 }

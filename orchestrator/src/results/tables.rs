@@ -8,9 +8,10 @@ use anyhow::{Context, Result};
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use testbed_proxy::Trace;
 
-use super::{LinkRow, RequestRow, Row, SessionResult, StoredRun, rounded};
+use super::{Columns, LinkRow, RequestRow, Row, SessionResult, StoredRun, rounded};
 use crate::support::files;
 
 pub(super) const SESSIONS_CSV: &str = "sessions.csv";
@@ -39,10 +40,11 @@ impl CapacityRow {
 impl StoredRun {
     pub(crate) fn write_sessions_csv(&self) -> Result<()> {
         files::replace_with(&self.dir.join(SESSIONS_CSV), |file| {
-            file.write_all(header()?.as_bytes())?;
+            let columns = Columns::of(&self.rows);
+            file.write_all((columns.names().join(",") + "\n").as_bytes())?;
             for rows in self.rows.chunks(ROWS_PER_TASK * TASKS_PER_WRITE) {
-                let parts: Vec<_> =
-                    rows.par_chunks(ROWS_PER_TASK).map(csv_lines).collect::<Result<_>>()?;
+                let parts = rows.par_chunks(ROWS_PER_TASK).map(|rows| csv_lines(rows, &columns));
+                let parts: Vec<_> = parts.collect::<Result<_>>()?;
                 parts.iter().try_for_each(|part| file.write_all(part))?;
             }
             Ok(())
@@ -68,27 +70,25 @@ impl StoredRun {
     }
 }
 
-fn header() -> Result<String> {
-    let row = serde_json::to_value(Row::default())?;
-    let columns: Vec<&str> =
-        row.as_object().into_iter().flatten().map(|(column, _)| column.as_str()).collect();
-    Ok(columns.join(",") + "\n")
-}
-
-fn csv_lines(rows: &[Row]) -> Result<Vec<u8>> {
+fn csv_lines(rows: &[Row], columns: &Columns) -> Result<Vec<u8>> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
     for row in rows {
-        let mut row = Cow::Borrowed(row);
-        let optional = [&row.mix, &row.reason].into_iter().flatten();
-        if [&row.video, &row.network, &row.abr]
-            .into_iter()
-            .chain(optional)
-            .any(|text| is_formula(text))
-        {
-            let Row { video, network, abr, mix, reason, .. } = row.to_mut();
-            [video, network, abr].into_iter().chain(mix).chain(reason).for_each(defuse);
+        let mut swept: Vec<Value> = columns.swept_values(row).collect();
+        for value in &mut swept {
+            if let Value::String(text) = value {
+                defuse(text);
+            }
         }
-        writer.serialize(&*row)?;
+        let optional = [&row.mix, &row.reason, &row.network_set].into_iter().flatten();
+        let mut texts = [&row.video, &row.network, &row.abr].into_iter().chain(optional);
+        let mut row = Cow::Borrowed(row);
+        if texts.any(|text| is_formula(text)) || row.sweep.is_some() {
+            let Row { video, network, abr, mix, reason, network_set, sweep, .. } = row.to_mut();
+            let optional = [mix, reason, network_set].into_iter().flatten();
+            [video, network, abr].into_iter().chain(optional).for_each(defuse);
+            *sweep = None;
+        }
+        writer.serialize((&*row, swept))?;
     }
     Ok(writer.into_inner()?)
 }

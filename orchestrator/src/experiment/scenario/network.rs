@@ -22,6 +22,8 @@ use crate::support::cache;
 
 /// What stands for `unshaped` where a link is needed all the same.
 const UNSHAPED_RATE: &str = "10Gbps";
+/// The name of a network that a scenario spells out.
+const STEPS: &str = "steps";
 const MAX_SYNTHETIC_COUNT: u64 = 10_000;
 
 /// A network: a named trace or inline steps, and changes to it.
@@ -87,6 +89,8 @@ pub(crate) struct StepSpec {
 pub(crate) struct Network {
     /// Unique in its scenario.
     pub(crate) label: String,
+    /// Names the entry that it came from.
+    pub(crate) set: String,
     pub(crate) trace: Trace,
     pub(crate) faults: Vec<Fault>,
     pub(crate) transport: Transport,
@@ -161,6 +165,7 @@ impl NetworkSpec {
             };
             Ok(Network {
                 label,
+                set: self.label.as_ref().or(self.trace.as_ref()).map_or(STEPS, |it| &it.0).into(),
                 trace: self.changed(trace)?,
                 faults: faults.clone(),
                 transport: transport.clone(),
@@ -229,7 +234,7 @@ impl NetworkSpec {
             (Some(_), None) if is_seeded => self.synthetic_series(lookup),
             (Some(Text(name)), None) => self.finder()(name, lookup).under("trace"),
             (None, Some(steps)) => {
-                Ok(vec![Found::made("steps".into(), "steps", self.inline(steps).under("steps")?)])
+                Ok(vec![Found::made(STEPS.into(), STEPS, self.inline(steps).under("steps")?)])
             }
             (None, None) => Err(Mistake::new(
                 "a network needs either `trace` or `steps`; an entry is a whole network, and takes nothing from another",
