@@ -51,7 +51,7 @@ impl TimeMean {
 }
 
 /// A session's scores. Those that need more segments than were played are `None`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Scores {
     /// Segments downloaded whole.
@@ -78,6 +78,8 @@ pub struct Scores {
     pub latency_s: Option<f64>,
     /// The mean of |playback rate − 1| while a live stream played.
     pub playback_rate_error: Option<f64>,
+    /// The length of those segments.
+    pub played_s: f64,
 }
 
 impl Scorecard {
@@ -147,6 +149,7 @@ impl Scorecard {
             rebuffer_ratio: ratio(self.rebuffer_s, self.played_s),
             latency_s: ratio(self.latency.integral, self.latency.span_s),
             playback_rate_error: ratio(self.rate_error.integral, self.rate_error.span_s),
+            played_s: self.played_s,
         }
     }
 }

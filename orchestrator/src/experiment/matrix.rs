@@ -19,6 +19,7 @@ use super::limits::{check_buffer, planned_buffer_s};
 use super::scenario::{
     Entry, LinkUse, Mistake, NamedVideo, Network, Player, PlayerSpec, Scenario, Under,
 };
+use super::sweep_point::SweepPoint;
 
 const MAX_SESSIONS: usize = 2_000_000;
 /// Shaka cannot seek within the first second that is on offer, and then loses track of its playhead.
@@ -143,7 +144,8 @@ fn prepare(
     setup: &PlayerSetup,
     lab: &dyn Lab,
 ) -> Result<Vec<Option<Factory>>, Mistake> {
-    let in_entry = |mistake: Mistake| mistake.under(setup.entry).under("abr");
+    let entry = &scenario.entries[setup.entry];
+    let in_entry = |mistake: Mistake| mistake.under(entry.place).under("abr");
     let prepare_one = |member: &PlayerSpec| {
         let (_, video) = scenario.video_for(member, listed_video);
         let max_buffer_s = member.max_buffer_s.unwrap_or(setup.max_buffer_s);
@@ -163,7 +165,7 @@ fn prepare(
             in_entry(Mistake::new(format!("{} on {}: {error}", member.label, video.label)))
         })
     };
-    scenario.entries[setup.entry].members.iter().map(prepare_one).collect()
+    entry.members.iter().map(prepare_one).collect()
 }
 
 /// One link, and the players on it.
@@ -205,6 +207,18 @@ impl Cell<'_> {
 
     pub(crate) fn max_buffer_s(&self, player: usize) -> f64 {
         self.player_spec(player).max_buffer_s.unwrap_or(self.max_buffer_s)
+    }
+
+    /// Where it lies in the sweeps of its entry and its network, if either has one.
+    pub(crate) fn sweep_point(&self) -> Option<SweepPoint> {
+        let network = self.network.sweep.as_ref().map(|sweep| sweep.point.clone());
+        match (self.entry.sweep.clone(), network) {
+            (Some(mut abr), Some(network)) => {
+                abr.values.extend(network.values);
+                Some(SweepPoint { network: network.network, ..abr })
+            }
+            (abr, network) => abr.or(network),
+        }
     }
 
     /// When a player starts, after the first.
@@ -250,7 +264,7 @@ impl Cell<'_> {
             &self.player_spec(player).player,
             &self.factories[player % self.factories.len()],
         ) {
-            (Player::Custom(name), _) => Some(self.custom[name](self, player)?),
+            (Player::Custom { name, .. }, _) => Some(self.custom[name](self, player)?),
             (_, Some(factory)) => Some(factory(self.player_seed(player))?),
             (_, None) => None,
         };
@@ -273,7 +287,7 @@ impl Cell<'_> {
         let digest = Sha256::new()
             .chain_update(numbers.as_flattened())
             .chain_update(purpose)
-            .chain_update(&self.network.label)
+            .chain_update(self.network.name_for_draws())
             .finalize();
         u64::from_le_bytes(std::array::from_fn(|index| digest[index]))
     }

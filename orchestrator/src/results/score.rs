@@ -29,6 +29,7 @@ pub(crate) fn blank_row(cell: &Cell<'_>, player: usize) -> Row {
         mix: cell.entry.is_mix.then(|| cell.entry.label.clone()),
         transport: cell.network.transport.name().into(),
         network_set: Some(cell.network.set.clone()),
+        sweep: cell.sweep_point().map(Box::new),
         ..Row::default()
     }
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+use serde_json::{Map, Value};
 use testbed_player::live::LiveSettings;
 use testbed_player::{Settings, Video};
 use testbed_proxy::Trace;
@@ -14,6 +15,7 @@ use testbed_proxy::tcp::CongestionControl;
 use crate::experiment::input::video::Source;
 use crate::experiment::limits::{MIN_STALL_TIMEOUT_S, check_buffer};
 use crate::experiment::matrix::Cell;
+use crate::experiment::scenario::Player;
 
 const MAX_TIME_LIMIT_S: f64 = 1e9;
 
@@ -32,6 +34,8 @@ pub struct Session {
     pub settings: Settings,
     /// For an algorithm that draws at random.
     pub seed: u64,
+    /// The `params` of a scenario's entry for an algorithm of your own.
+    pub params: Map<String, Value>,
     /// Gives the paths that faults match.
     pub(crate) source: Source,
     /// How it follows the source, if that is a live event.
@@ -55,6 +59,7 @@ impl Session {
             faults,
             settings,
             seed,
+            params: Map::new(),
             source: Source::Filler,
             live: None,
             congestion_control: None,
@@ -72,6 +77,10 @@ impl Session {
             faults: cell.faults(),
             settings: cell.settings(player),
             seed: cell.player_seed(player),
+            params: match &cell.player_spec(player).player {
+                Player::Custom { params, .. } => params.clone(),
+                _ => Map::new(),
+            },
             source: cell.video_of(player).source.clone(),
             live: cell.video_of(player).live,
             base_dir: cell.scenario.base_dir().into(),

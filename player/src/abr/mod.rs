@@ -32,7 +32,14 @@ pub use catalog::ALGORITHMS;
 pub use params::{Kind, Param, Params, Value};
 
 use crate::live::{CatchUp, LiveState};
-use crate::{Scores, Video};
+use crate::{Outcome, Scores, Video};
+
+/// What the Python package needs to speak the plug-in protocol in process. It is not a stable interface.
+#[doc(hidden)]
+pub mod bindings {
+    pub use super::external::{Peer, Question, converse};
+    pub use super::pensieve::observer::Observer;
+}
 
 /// The rule that picks each segment's rung. An instance serves one session.
 ///
@@ -47,6 +54,11 @@ pub trait Abr: Send {
     /// Decides whether to abandon a download. Asked every 100 ms from its first byte.
     fn review(&mut self, _state: &State<'_>, _progress: &Progress) -> Result<Review, AbrError> {
         Ok(Review::FINISH)
+    }
+
+    /// Learns how the session came out, and of its last download. An error fails the session.
+    fn ended(&mut self, _outcome: &Outcome, _last: Option<&Download>) -> Result<(), AbrError> {
+        Ok(())
     }
 
     /// Whether calls may wait for I/O or compute for milliseconds, so that a live driver must keep

@@ -91,7 +91,11 @@ impl Param {
 
 /// The parameters that were set. The others keep their defaults.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Params(BTreeMap<&'static str, Value>);
+pub struct Params {
+    set: BTreeMap<&'static str, Value>,
+    /// A plug-in's own, which are passed to it as they are.
+    pub own: serde_json::Map<String, serde_json::Value>,
+}
 
 impl Params {
     /// Sets `param`, if `value` is of its kind and in its range.
@@ -113,17 +117,17 @@ impl Params {
             | (Kind::Command, Value::Command(_)) => {}
             (kind, _) => return Err(AbrError(format!("`{name}` must be of the kind {kind:?}"))),
         }
-        self.0.insert(name, value);
+        self.set.insert(name, value);
         Ok(())
     }
 
     /// The parameters that were set, by name.
     pub fn iter(&self) -> impl Iterator<Item = (&'static str, &Value)> {
-        self.0.iter().map(|(&name, value)| (name, value))
+        self.set.iter().map(|(&name, value)| (name, value))
     }
 
     fn value<'a>(&'a self, param: &'a Param) -> Option<&'a Value> {
-        self.0.get(param.name).or(param.default.as_ref())
+        self.set.get(param.name).or(param.default.as_ref())
     }
 
     pub(super) fn optional_number(&self, param: &Param) -> Option<f64> {
@@ -142,14 +146,14 @@ impl Params {
     }
 
     pub(super) fn path(&self, param: &Param) -> Option<&Path> {
-        match self.0.get(param.name)? {
+        match self.set.get(param.name)? {
             Value::Path(path) => Some(path),
             _ => None,
         }
     }
 
     pub(super) fn command(&self, param: &Param) -> Option<&[String]> {
-        match self.0.get(param.name)? {
+        match self.set.get(param.name)? {
             Value::Command(words) => Some(words),
             _ => None,
         }

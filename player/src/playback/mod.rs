@@ -137,7 +137,13 @@ impl Playback {
     /// What the player knows, if it waits for a decision.
     #[inline]
     pub fn pending_choice(&self) -> Option<State<'_>> {
-        matches!(self.phase, Phase::Choosing).then(|| State {
+        matches!(self.phase, Phase::Choosing).then(|| self.latest_state())
+    }
+
+    /// What the player knew at its pending choice, or when the session ended.
+    #[doc(hidden)]
+    pub fn latest_state(&self) -> State<'_> {
+        State {
             video: &self.video,
             now_s: self.phase_deadline_s,
             segment: self.video.place_of(self.buffer.cut()).0,
@@ -146,7 +152,7 @@ impl Playback {
             waited_s: self.waited_s,
             previous: self.previous.as_ref(),
             live: self.live_state(),
-        })
+        }
     }
 
     /// Answers the pending choice, at the moment that it arose. With none pending, it does nothing.
@@ -221,7 +227,7 @@ impl Playback {
         }
     }
 
-    /// The result. A session that was not told to finish counts as failed at `now_s`.
+    /// The result, of which the algorithm [is told](Abr::ended). A session that was not told to finish counts as failed at `now_s`.
     pub fn into_outcome(mut self, now_s: f64) -> Outcome {
         self.score_until(self.buffer.playhead.stop_s());
         let (ending, ended_s) = self.end.unwrap_or((Ending::Failed("stopped early".into()), now_s));
@@ -230,13 +236,18 @@ impl Playback {
         {
             last.stall_s += self.buffer.open_stall_s(ended_s);
         }
-        Outcome {
+        let mut outcome = Outcome {
             ending,
             ended_s,
             scores: self.buffer.scores(ended_s),
             traffic: self.traffic,
             requests: self.requests,
+        };
+        let told = self.abr.as_mut().map(|abr| abr.ended(&outcome, self.previous.as_ref()));
+        if let (Some(Err(error)), Ending::Played | Ending::TimedOut) = (told, &outcome.ending) {
+            outcome.ending = Ending::Failed(error.0);
         }
+        outcome
     }
 
     #[inline]

@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail};
-use serde_json::{Map, Value};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde_json::{Map, Value, json};
 
-use super::place::{Key, Mistake, typed};
+use super::place::{Key, Mistake, dotted, typed};
+use super::spec::{DEFAULT_NAMES, MAIN_KEYS};
 use super::yaml::Case;
 use super::{ScenarioSpec, yaml};
 use crate::support::text;
@@ -41,6 +42,11 @@ impl Document {
         Ok(Self { path: path.into(), text, tree, overrides: Vec::new() })
     }
 
+    /// For text that a program made. Its errors name keys, since nobody has seen its lines.
+    pub(crate) fn without_lines(self) -> Self {
+        Self { text: String::new(), ..self }
+    }
+
     /// Applies `KEY=VALUE`, where the key may reach inside, as `network.0.rtt` does.
     pub(crate) fn set(&mut self, assignment: &str) -> Result<()> {
         // A video's headers may hold a secret, even under a misspelt key.
@@ -51,6 +57,10 @@ impl Document {
         let shown = if may_hold_secret { format!("{key}=…") } else { assignment.into() };
         let mut apply = || {
             let (keys, value) = assignment.split_once('=').context("write it as KEY=VALUE")?;
+            ensure!(
+                !value.trim().is_empty(),
+                "the value is missing; give one, or `null` for the default"
+            );
             let mut case = Case::Lowered;
             let key = |written: &str| {
                 let name;
@@ -58,7 +68,7 @@ impl Document {
                 name.parse().map_or(Key::Name(name), Key::Index)
             };
             let place: Vec<Key> = keys.trim().split('.').map(key).collect();
-            let slot = place.iter().try_fold(&mut self.tree, child)?;
+            let slot = reach(&mut self.tree, &place)?;
             *slot = yaml::parse(value, case).map_err(|error| anyhow!(error.cause))?;
             self.overrides.push((place, shown.clone()));
             anyhow::Ok(())
@@ -73,19 +83,53 @@ impl Document {
             let cause = "write `live: {}` for a live event with the defaults, or leave the key out for video on demand";
             return Err(self.blame(Mistake::new(cause).under("live")));
         }
-        typed(&self.tree).map_err(|mistake| self.blame(mistake))
+        typed(&self.tree).and_then(ScenarioSpec::checked).map_err(|mistake| self.blame(mistake))
     }
 
     /// The mistake as an error that says where it was made.
     pub(crate) fn blame(&self, mistake: Mistake) -> anyhow::Error {
-        match self.overrides.iter().rfind(|(place, _)| mistake.place.starts_with(place)) {
+        match self.overrides.iter().rfind(|(place, _)| is_within(&mistake.place, place)) {
             Some((_, assignment)) => anyhow!("--set {assignment}: {mistake}"),
+            None if self.text.is_empty() && !mistake.place.is_empty() => {
+                anyhow!("{}: {}: {mistake}", self.path.display(), dotted(&mistake.place))
+            }
             None => anyhow!(
                 "{}: {mistake}",
                 position(&self.path, yaml::line_of(&self.text, &mistake.place))
             ),
         }
     }
+}
+
+/// One value may stand where a list of one could, so either place may lack a 0 that the other has.
+fn is_within(inner: &[Key], outer: &[Key]) -> bool {
+    match (inner, outer) {
+        (_, []) => true,
+        ([first, inner @ ..], [same, outer @ ..]) if first == same => is_within(inner, outer),
+        ([Key::Index(0), inner @ ..], outer @ [Key::Name(_), ..])
+        | (inner @ [Key::Name(_), ..], [Key::Index(0), outer @ ..]) => is_within(inner, outer),
+        _ => false,
+    }
+}
+
+/// The value at a place. On the way, an entry that is a plain name, or a default, becomes a mapping.
+fn reach<'a>(tree: &'a mut Value, place: &[Key]) -> Result<&'a mut Value> {
+    if let [Key::Name(first), _, ..] = place
+        && let Some((_, default)) = DEFAULT_NAMES.iter().find(|(key, _)| key == first)
+        && tree[first].is_null()
+    {
+        tree[first] = (*default).into();
+    }
+    let mut main_key: Option<&str> = None;
+    place.iter().try_fold(tree, |parent, key| {
+        if let Key::Name(name) = key {
+            if let (Some(main_key), Value::String(_) | Value::Number(_)) = (main_key, &*parent) {
+                *parent = json!({ main_key: parent.take() });
+            }
+            main_key = MAIN_KEYS.iter().find(|(holder, _)| holder == name).map(|it| it.1);
+        }
+        child(parent, key)
+    })
 }
 
 fn child<'a>(parent: &'a mut Value, key: &Key) -> Result<&'a mut Value> {

@@ -2,16 +2,20 @@
 
 use std::path::Path;
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use testbed_player::abr::{self, Algorithm, Params};
 
 use super::real_player::RealPlayer;
 use crate::experiment::input::video::Lookup;
+use crate::experiment::sweep_point::SweepPoint;
 
 /// One `abr` entry of a matrix.
 pub(crate) struct Entry {
     /// Unique in its scenario.
     pub(crate) label: String,
+    /// Where the scenario's `abr` list has it. The points of a sweep share a place.
+    pub(crate) place: usize,
+    pub(crate) sweep: Option<SweepPoint>,
     pub(crate) is_mix: bool,
     /// The players on a link take these in turn. There is one, unless the entry is a mix.
     pub(crate) members: Vec<PlayerSpec>,
@@ -31,14 +35,21 @@ pub(crate) enum Player {
         algorithm: &'static Algorithm,
         params: Params,
     },
-    /// The name of an algorithm that a calling program supplies.
-    Custom(String),
+    /// An algorithm that a calling program supplies.
+    Custom {
+        name: String,
+        params: Map<String, Value>,
+    },
     Real(RealPlayer),
 }
 
 impl Entry {
     pub(super) fn alone(member: PlayerSpec) -> Self {
-        Self { label: member.label.clone(), is_mix: false, members: vec![member] }
+        Self { is_mix: false, ..Self::mix(member.label.clone(), vec![member]) }
+    }
+
+    pub(super) fn mix(label: String, members: Vec<PlayerSpec>) -> Self {
+        Self { label, place: 0, sweep: None, is_mix: true, members }
     }
 
     /// `own_video` describes the video of a member that names one.
@@ -79,19 +90,24 @@ impl PlayerSpec {
         plug_in.or_else(|| self.real_player()?.command())
     }
 
-    /// Names that may be files it depends on: weights, or a plug-in's script.
+    /// Names that may be files it depends on: weights, or a plug-in's script or model.
     pub(super) fn possible_files(&self) -> Vec<&Path> {
         let paths = self.values().filter_map(|value| match value {
             abr::Value::Path(path) => Some(path.as_path()),
             _ => None,
         });
-        paths.chain(self.command().into_iter().flatten().map(Path::new)).collect()
+        let own = match &self.player {
+            Player::BuiltIn { params, .. } => Some(params.own.values()),
+            _ => None,
+        };
+        let own = own.into_iter().flatten().filter_map(Value::as_str).map(Path::new);
+        paths.chain(own).chain(self.command().into_iter().flatten().map(Path::new)).collect()
     }
 
     fn describe(&self) -> Value {
         let (algorithm, params) = match &self.player {
             Player::BuiltIn { algorithm, params } => (algorithm, params),
-            Player::Custom(name) => {
+            Player::Custom { name, .. } => {
                 return json!({ "label": self.label, "name": name, "max_buffer_s": self.max_buffer_s });
             }
             Player::Real(real_player) => {
@@ -111,6 +127,9 @@ impl PlayerSpec {
                 abr::Value::Path(path) => json!(path.to_string_lossy()),
                 abr::Value::Command(words) => json!(words),
             };
+        }
+        if !params.own.is_empty() {
+            description["params"] = params.own.clone().into();
         }
         description
     }

@@ -13,6 +13,7 @@ use crate::support::spelling::suggest;
 /// A fault, which strikes the requests that meet all of its conditions.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(transform = super::sweep::allow_lists)]
 pub(crate) struct FaultSpec {
     /// What goes wrong.
     #[schemars(extend("enum" = FAULT_KINDS.iter().map(|kind| kind.name).collect::<Vec<_>>()))]

@@ -15,6 +15,8 @@ mod record;
 mod same_content;
 mod spec;
 mod striking;
+mod sweep;
+mod swept_entries;
 mod transport;
 pub(crate) mod values;
 mod video_spec;
@@ -106,13 +108,13 @@ impl Scenario {
         &self,
         mut check: impl FnMut(&PlayerSpec) -> Result<()>,
     ) -> Result<(), Mistake> {
-        for (index, entry) in self.entries.iter().enumerate() {
+        for entry in &self.entries {
             for (place, member) in entry.members.iter().enumerate() {
                 let checked = check(member);
                 if entry.is_mix {
-                    checked.under(place).under("mix").under(index).under("abr")?;
+                    checked.under(place).under("mix").under(entry.place).under("abr")?;
                 } else {
-                    checked.under(index).under("abr")?;
+                    checked.under(entry.place).under("abr")?;
                 }
             }
         }
@@ -181,8 +183,12 @@ impl Scenario {
             );
         }
 
-        let abr = spec.abr.map_or_else(|| typed(&"bola-u".into()), Ok)?;
-        self.entries = each(&abr, |Named(entry)| entry.resolve(custom)).under("abr")?;
+        let abr = spec.abr.map_or_else(|| typed(&spec::DEFAULT_ABR.into()), Ok)?;
+        let mut written = each(&abr, |entry| swept_entries::entries(entry, custom)).under("abr")?;
+        swept_entries::make_series_unique(&mut written);
+        for (place, points) in written.into_iter().enumerate() {
+            self.entries.extend(points.into_iter().map(|entry| Entry { place, ..entry }));
+        }
         self.entries.extend(abr::unlisted(custom, &self.entries));
         make_unique(self.entries.iter_mut().map(|entry| &mut entry.label));
         for entry in self.entries.iter_mut().filter(|entry| !entry.is_mix) {
@@ -194,7 +200,7 @@ impl Scenario {
             .map(|duration| at_least(&duration, 0.001))
             .transpose()
             .under("duration")?;
-        let videos = spec.video.map_or_else(|| typed(&"bbb".into()), Ok)?;
+        let videos = spec.video.map_or_else(|| typed(&spec::DEFAULT_VIDEO.into()), Ok)?;
         let found =
             each(&videos, |Named(video)| self.find_video(&video.lookup())).under("video")?;
         self.fill_videos(&found, &Showing { duration_s, live: spec.live.map(|Named(live)| live) })?;
@@ -203,11 +209,11 @@ impl Scenario {
             return Err(Mistake::new(cause).under("optimal"));
         }
 
-        let networks =
-            each(&spec.network, |Named(network)| network.resolve(self.base_dir(), self.seed))
-                .under("network")?;
+        let resolve = |entry: &_| swept_entries::networks(entry, self.base_dir(), self.seed);
+        let networks = each(&spec.network, resolve).under("network")?;
         self.networks = networks.into_iter().flatten().collect();
         network::qualify_repeated_names(&mut self.networks);
+        swept_entries::label_points(&mut self.networks);
         network::qualify_by_transport(&mut self.networks);
         make_unique(self.networks.iter_mut().map(|network| &mut network.label));
 

@@ -14,10 +14,12 @@ use testbed_proxy::{Step, Trace};
 
 use super::fault::FaultSpec;
 use super::place::{Mistake, Under};
+use super::sweep;
 use super::transport::{self, Queue, Transport, UNSHAPED};
 use super::values::{Bitrate, Count, HasMainKey, Latency, Named, Number, OneOrMany, Seconds, Text};
 use crate::experiment::input::datasets;
 use crate::experiment::input::trace::{self, Found, Lookup, SYNTHETIC_3G};
+use crate::experiment::sweep_point::SweepPoint;
 use crate::support::cache;
 
 /// What stands for `unshaped` where a link is needed all the same.
@@ -29,6 +31,7 @@ const MAX_SYNTHETIC_COUNT: u64 = 10_000;
 /// A network: a named trace or inline steps, and changes to it.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(transform = sweep::allow_lists)]
 pub(crate) struct NetworkSpec {
     /// A built-in network, a fetched set, a constant rate, or a file, folder or glob.
     #[schemars(extend("examples" = ["dashif", "dashif-7", "synthetic-3g", "hsdpa", "4Mbps", "traces/*.log"]))]
@@ -77,6 +80,7 @@ impl HasMainKey for NetworkSpec {
 /// A stretch of time with constant conditions.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(transform = sweep::allow_lists)]
 pub(crate) struct StepSpec {
     duration: Seconds,
     /// Zero is an outage.
@@ -102,9 +106,27 @@ pub(crate) struct Network {
     pub(crate) path: Option<PathBuf>,
     /// What was done to the trace, for the run's record.
     changes: Value,
+    pub(crate) sweep: Option<NetworkSweep>,
+}
+
+/// Where a network lies in its entry's sweep.
+pub(crate) struct NetworkSweep {
+    pub(crate) point: SweepPoint,
+    /// What its label says of that.
+    pub(super) words: String,
+    /// What seeds its draws, if the points share no label.
+    pub(super) draws: Option<String>,
+    pub(super) changes_faults: bool,
 }
 
 impl Network {
+    /// The same at every point of a sweep, so that all of them meet the same draws.
+    pub(crate) fn name_for_draws(&self) -> &str {
+        let shared =
+            self.sweep.as_ref().and_then(|it| it.draws.as_ref().or(it.point.network.as_ref()));
+        shared.unwrap_or(&self.label)
+    }
+
     /// Depends on what the trace holds, and not on how it was saved.
     pub(crate) fn content_hash(&self) -> String {
         let steps =
@@ -173,6 +195,7 @@ impl NetworkSpec {
                 columns,
                 path,
                 changes: changes.clone(),
+                sweep: None,
             })
         };
         found.into_iter().map(network).collect()

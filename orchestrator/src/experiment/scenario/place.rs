@@ -26,6 +26,15 @@ impl From<usize> for Key {
     }
 }
 
+/// A place as `--set` writes it, such as `network.0.rtt`.
+pub(super) fn dotted(place: &[Key]) -> String {
+    let part = |key: &Key| match key {
+        Key::Name(name) => name.clone(),
+        Key::Index(index) => index.to_string(),
+    };
+    place.iter().map(part).collect::<Vec<_>>().join(".")
+}
+
 /// What is wrong, and the keys that lead to it.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]

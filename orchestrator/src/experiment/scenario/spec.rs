@@ -5,9 +5,25 @@ use serde::Deserialize;
 
 use super::expect::Expectation;
 use super::live::LiveSpec;
-use super::values::{Count, Flag, Named, Number, OneOrMany, Seconds, Text};
+use super::place::{Mistake, Under};
+use super::sweep::Swept;
+use super::values::{Count, Flag, HasMainKey, Named, Number, OneOrMany, Seconds, Text};
 use super::video_spec::VideoSpec;
-use super::{AbrSpec, NetworkSpec};
+use super::{AbrSpec, FaultSpec, NetworkSpec};
+
+pub(super) const DEFAULT_ABR: &str = "bola-u";
+pub(super) const DEFAULT_VIDEO: &str = "bbb";
+pub(super) const DEFAULT_NAMES: [(&str, &str); 2] =
+    [("abr", DEFAULT_ABR), ("video", DEFAULT_VIDEO)];
+/// The keys whose entries may be a plain name, and the key of the mapping that such a name stands for.
+pub(super) const MAIN_KEYS: [(&str, &str); 6] = [
+    ("abr", AbrSpec::MAIN_KEY),
+    ("mix", AbrSpec::MAIN_KEY),
+    ("network", NetworkSpec::MAIN_KEY),
+    ("faults", FaultSpec::MAIN_KEY),
+    ("video", VideoSpec::MAIN_KEY),
+    ("live", LiveSpec::MAIN_KEY),
+];
 
 /// A matrix of streaming sessions: the product of video, network, abr, max_buffer and players, times repeat.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -24,10 +40,10 @@ pub(crate) struct ScenarioSpec {
     pub(super) audio: Option<Flag>,
     /// Plays the video as a live event, or says how to follow a real live stream. It needs a `duration`.
     pub(super) live: Option<Named<LiveSpec>>,
-    /// The networks to play over.
-    pub(super) network: OneOrMany<Named<NetworkSpec>>,
-    /// The algorithms or players to compare. Default: bola-u.
-    pub(super) abr: Option<OneOrMany<Named<AbrSpec>>>,
+    /// The networks to play over. Inside an entry, a list in place of a value sweeps it.
+    pub(super) network: OneOrMany<Swept<Named<NetworkSpec>>>,
+    /// The algorithms or players to compare. Inside an entry, a list in place of a value sweeps it. Default: bola-u.
+    pub(super) abr: Option<OneOrMany<Swept<Named<AbrSpec>>>>,
     /// The most video that a player holds. Default: 25s.
     pub(super) max_buffer: Option<OneOrMany<Seconds>>,
     /// How many players share each link. Default: 1, or the length of a mix.
@@ -50,4 +66,14 @@ pub(crate) struct ScenarioSpec {
     pub(super) stall_timeout: Option<Seconds>,
     /// Thresholds that the results must meet, or the run exits 1.
     pub(super) expect: Option<OneOrMany<Expectation>>,
+}
+
+impl ScenarioSpec {
+    /// Reads the entries that may be swept, which serde has left as they were written.
+    pub(super) fn checked(self) -> Result<Self, Mistake> {
+        let (networks, abr) = (self.network.0.iter(), self.abr.iter().flat_map(|abr| &abr.0));
+        networks.enumerate().try_for_each(|(at, it)| it.check().under(at)).under("network")?;
+        abr.enumerate().try_for_each(|(at, it)| it.check().under(at)).under("abr")?;
+        Ok(self)
+    }
 }

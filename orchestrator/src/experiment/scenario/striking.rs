@@ -27,7 +27,10 @@ pub(crate) struct LinkUse<'a> {
 
 impl Scenario {
     pub(crate) fn faults(&self, link: LinkUse<'_>) -> Vec<Fault> {
-        link.network.faults.iter().filter(|fault| self.can_strike(fault, link)).cloned().collect()
+        // One that can strike at only some points of a sweep would shift the others' draws.
+        let keeps_all = link.network.sweep.as_ref().is_some_and(|sweep| sweep.changes_faults);
+        let is_kept = |fault: &&Fault| keeps_all || self.can_strike(fault, link);
+        link.network.faults.iter().filter(is_kept).cloned().collect()
     }
 
     /// How a player plays that has this buffer, and starts at `start_s` on the link's clock.

@@ -235,7 +235,11 @@ impl<T: JsonSchema + HasMainKey> JsonSchema for Named<T> {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let mapping = T::json_schema(generator);
-        let name = mapping.as_value()["properties"][T::MAIN_KEY].clone();
+        let mut name = mapping.as_value()["properties"][T::MAIN_KEY].clone();
+        // Only the key can be swept.
+        if let Some(Value::Array(shapes)) = name.get_mut("anyOf") {
+            shapes.retain(|shape| shape["type"] != "array");
+        }
         json_schema!({ "anyOf": [name, mapping] })
     }
 }

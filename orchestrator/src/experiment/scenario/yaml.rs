@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 
 use super::place::Key;
 
-/// The keys inside this one are a real player's own, and keep their letter case.
-const SETTINGS: &str = "settings";
+/// The keys inside these are a real player's or a plug-in's own, and keep their letter case.
+const OTHERS_KEYS: [&str; 2] = ["settings", "params"];
 const MAX_NESTING: usize = 32;
 /// Bounds the tree once aliases are expanded. A node costs 64 of these, and text its length.
 const MAX_EXPANDED_BYTES: usize = 32 << 20;
@@ -32,7 +32,7 @@ impl Case {
     /// A key as it is stored, and the case of the keys inside its value.
     pub(super) fn apply(self, key: &str) -> (String, Self) {
         let key = if self == Self::Kept { key.into() } else { key.to_lowercase() };
-        let inside = if key == SETTINGS { Self::Kept } else { self };
+        let inside = if OTHERS_KEYS.contains(&key.as_str()) { Self::Kept } else { self };
         (key, inside)
     }
 }

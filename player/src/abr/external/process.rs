@@ -6,12 +6,18 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
+use serde::de::DeserializeOwned;
 use testbed_system::Process;
 
+use super::answers;
+use super::conversation::Peer;
 use super::program::Program;
+use super::questions::Question;
 use crate::abr::AbrError;
 
 const MAX_LINE_BYTES: usize = 4096;
+/// How much of a bad answer an error quotes.
+const QUOTED_CHARS: usize = 200;
 /// How long a program that is ending may take over it.
 const GRACE: Duration = Duration::from_secs(1);
 
@@ -37,7 +43,7 @@ impl PlugIn {
     }
 
     /// Sends a line and returns the line that answers it, or else what the program did instead.
-    pub(super) fn exchange(&mut self, question: &str) -> Result<String, String> {
+    fn exchange(&mut self, question: &str) -> Result<String, String> {
         let channel = self.channel.get_mut();
         channel.deadline = Instant::now() + self.timeout;
         if let Err(error) = channel.write_all(format!("{question}\n").as_bytes()) {
@@ -67,17 +73,36 @@ impl PlugIn {
             None => "closed its standard input and output".into(),
         }
     }
+}
+
+impl Peer for PlugIn {
+    /// Any failure ends the program, so that the error can hold all that it wrote.
+    fn ask<Answer: DeserializeOwned, T>(
+        &mut self,
+        question: &Question<'_>,
+        accept: impl FnOnce(Answer) -> Result<T, String>,
+    ) -> Result<T, AbrError> {
+        let understand = |line: String| {
+            answers::parse(&line).and_then(accept).map_err(|fault| {
+                let quoted: String = line.trim_end().chars().take(QUOTED_CHARS).collect();
+                format!("answered `{quoted}`: {fault}")
+            })
+        };
+        let line = serde_json::to_string(question).map_err(|error| AbrError(error.to_string()))?;
+        self.exchange(&line).and_then(understand).map_err(|cause| {
+            let stderr = match self.process.kill_for_stderr() {
+                text if text.is_empty() => "its standard error is empty".into(),
+                text => format!("its standard error ends:\n{text}"),
+            };
+            AbrError(format!("asked to `{}`, the plug-in {cause}; {stderr}", question.kind()))
+        })
+    }
 
     /// Ends the program's input, lets it save its work, and kills what is left.
-    pub(super) fn hang_up(&mut self) {
+    fn hang_up(&mut self) {
         let _ = self.channel.get_ref().socket.shutdown(Shutdown::Write);
         self.process.exit_within(GRACE);
         self.process.kill();
-    }
-
-    /// Kills the program, and returns the end of its standard error.
-    pub(super) fn kill_for_stderr(&mut self) -> String {
-        self.process.kill_for_stderr()
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod agent;
 mod network;
+pub(super) mod observer;
 mod policy;
 mod state;
 mod weights;

@@ -48,10 +48,13 @@ impl History {
         }
     }
 
-    /// The state before `segment` is requested.
+    /// The state before `segment` is requested. It may be the one after the last.
     pub(super) fn observe(&self, video: &Video, segment: usize, buffer_s: f64) -> Observation {
         let ladder_bps = video.bitrates_bps();
-        let size_mbytes = |rung| video.size_bytes(segment, rung) as f64 / 1e6;
+        let size_mbytes = |rung| {
+            let is_left = segment < video.segment_count();
+            if is_left { video.size_bytes(segment, rung) as f64 / 1e6 } else { 0.0 }
+        };
         let segments_left = (video.segment_count() - segment).min(HORIZON);
         Observation {
             bitrate_over_top: ladder_bps[self.rung] / ladder_bps[video.top_rung()],
@@ -65,6 +68,18 @@ impl History {
 }
 
 impl Observation {
+    /// The six groups, one after another.
+    pub(super) fn flat(&self) -> Vec<f32> {
+        let groups: [&[f64]; 5] = [
+            &[self.bitrate_over_top, self.buffer_10s],
+            &self.throughputs_mbytes_per_s,
+            &self.downloads_10s,
+            &self.sizes_mbytes,
+            &[self.share_of_horizon_left],
+        ];
+        groups.concat().into_iter().map(|figure| figure as f32).collect()
+    }
+
     /// The network's inputs. Rates and times go on logarithmic scales set by the video, so that
     /// inputs lie within a few units of zero on any ladder, and one learning rate suits them all.
     pub(super) fn inputs(&self, video: &Video) -> Vec<f32> {

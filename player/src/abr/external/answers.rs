@@ -1,90 +1,14 @@
-//! The messages of the plug-in protocol, which docs/plugins.md describes.
+//! What a plug-in may answer, which docs/plugins.md describes.
 
 use std::borrow::Cow;
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::abr::{Decision, Progress, Review, State};
-use crate::video::Piece;
-use crate::{Request, Video};
-
-/// A new field in a question keeps the version. Any other change raises it.
-const VERSION: u32 = 1;
-
-pub(super) fn start(video: &Video, max_buffer_s: f64, seed: u64) -> Value {
-    let segments = 0..video.segment_count();
-    let sizes_bytes = |segment| -> Vec<u64> {
-        (0..=video.top_rung()).map(|rung| video.size_bytes(segment, rung)).collect()
-    };
-    json!({
-        "type": "start",
-        "protocol": VERSION,
-        // Every language's numbers and generators can take 32 bits.
-        "seed": seed as u32,
-        "max_buffer_s": max_buffer_s,
-        "bitrates_bps": video.bitrates_bps(),
-        "lengths_s": segments.clone().map(|segment| video.segment_s(segment)).collect::<Value>(),
-        "sizes_bytes": segments.map(sizes_bytes).collect::<Value>(),
-    })
-}
-
-pub(super) fn choose(state: &State<'_>) -> Value {
-    let previous = state.previous.map(|last| {
-        json!({
-            "rung": last.rung,
-            "size_bytes": last.size_bytes,
-            "requested_s": last.requested_s,
-            "latency_s": last.latency_s,
-            "elapsed_s": last.elapsed_s,
-            "stall_s": last.stall_s,
-            "throughput_bps": last.throughput_bps(),
-        })
-    });
-    let mut question = json!({
-        "type": "choose",
-        "now_s": state.now_s,
-        "segment": state.segment,
-        "buffer_s": state.buffer_s,
-        "waited_s": state.waited_s,
-        "previous": previous,
-    });
-    if let Some(live) = state.live {
-        question["live"] = json!({
-            "latency_s": live.latency_s,
-            "target_latency_s": live.target_latency_s,
-            "playback_rate": live.playback_rate,
-            "available_segments": live.available_segments,
-            "jumps": live.jumps,
-            "idle_s": state.previous.map_or(0.0, |last| last.idle_s),
-        });
-    }
-    let State { video, cut, .. } = *state;
-    if !video.is_aligned() {
-        let next = |wanted| {
-            let Piece { segment, rung, length_s, .. } = video.piece(cut, wanted);
-            let size_bytes = video.request_bytes(Request { segment, rung, init: None });
-            json!({ "rung": rung, "length_s": length_s, "size_bytes": size_bytes })
-        };
-        question["next"] = (0..=video.top_rung()).map(next).collect();
-    }
-    question
-}
-
-pub(super) fn review(state: &State<'_>, progress: &Progress) -> Value {
-    json!({
-        "type": "review",
-        "now_s": state.now_s,
-        "segment": state.segment,
-        "buffer_s": state.buffer_s,
-        "rung": progress.rung,
-        "size_bytes": progress.size_bytes as u64,
-        "received_bytes": progress.received_bytes,
-        "latency_s": progress.latency_s,
-        "elapsed_s": progress.elapsed_s,
-    })
-}
+use super::questions::VERSION;
+use crate::Video;
+use crate::abr::{Decision, Progress, Review};
 
 pub(super) fn parse<Answer: DeserializeOwned>(line: &str) -> Result<Answer, String> {
     match serde_json::from_str(line) {
@@ -101,15 +25,19 @@ pub(super) fn parse<Answer: DeserializeOwned>(line: &str) -> Result<Answer, Stri
 pub(super) struct Greeting {
     protocol: u32,
     #[serde(default)]
-    review: bool,
+    pub(super) review: bool,
+    #[serde(default)]
+    pub(super) end: bool,
+    #[serde(default)]
+    pub(super) observation: bool,
 }
 
 impl Greeting {
-    pub(super) fn reviews(self) -> Result<bool, String> {
+    pub(super) fn checked(self) -> Result<Self, String> {
         if self.protocol != VERSION {
             return Err(format!("this testbed speaks only protocol {VERSION}"));
         }
-        Ok(self.review)
+        Ok(self)
     }
 }
 
@@ -149,6 +77,11 @@ impl Verdict {
         })
     }
 }
+
+/// The answer to `end`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Farewell {}
 
 /// Takes 2.0 for 2, since some languages write every number so.
 fn rung_up_to(highest: usize, field: &str, number: f64) -> Result<usize, String> {
