@@ -41,6 +41,9 @@ mod library;
 
 mod cli;
 
+#[doc(hidden)]
+pub mod bindings;
+
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;

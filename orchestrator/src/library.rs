@@ -13,10 +13,10 @@ use crate::present::table;
 use crate::results::Row;
 use crate::simulate::{Session, SimulatorLab};
 use crate::support::error::Error;
-use crate::workflows::run;
+use crate::workflows::in_memory;
 
 /// The name of a scenario that has no file. Its paths start from the working folder.
-const UNNAMED: &str = "scenario";
+pub(crate) const UNNAMED: &str = "scenario";
 
 type Made = Result<Box<dyn Abr>, Box<dyn std::error::Error + Send + Sync>>;
 
@@ -56,7 +56,7 @@ impl Scenario {
         Self::of(Document::parse(Path::new(UNNAMED), text))
     }
 
-    fn of(document: anyhow::Result<Document>) -> Result<Self, Error> {
+    pub(crate) fn of(document: anyhow::Result<Document>) -> Result<Self, Error> {
         Ok(Self { document: document.map_err(Error::new)?, algorithms: Vec::new() })
     }
 
@@ -82,35 +82,36 @@ impl Scenario {
     /// Simulates every session, on all cores, and writes no run. Warnings go to standard error. A
     /// session that fails is no error: its row says so.
     pub fn simulate(&self) -> Result<Results, Error> {
-        self.check_names()?;
         // On threads of its own, so that it may be called from inside tokio or rayon.
         let pool = rayon::ThreadPoolBuilder::new().build().map_err(Error::new)?;
         let simulated = pool.install(|| {
-            let names: Vec<&str> = self.algorithms.iter().map(|it| it.name.as_str()).collect();
-            let scenario = scenario::Scenario::with_custom(self.document.clone(), &names)?;
-            let mut matrix = Matrix::new(scenario, &SimulatorLab)?;
-            matrix.custom.extend(self.algorithms.iter().cloned().map(CustomAlgorithm::for_cells));
-            let matrix = Arc::new(matrix);
-            let rows = run::simulate_in_memory(&matrix)?;
+            let matrix = self.matrix()?;
+            let rows = in_memory::rows(&matrix)?;
             let unmet_expectations = expect::unmet(&matrix.scenario.expectations, &rows)?;
             anyhow::Ok(Results { rows, unmet_expectations })
         });
         simulated.map_err(Error::new)
     }
 
-    fn check_names(&self) -> Result<(), Error> {
-        for (index, CustomAlgorithm { name, .. }) in self.algorithms.iter().enumerate() {
-            let is_taken = Algorithm::named(name).is_some()
-                || real_player::Kind::named(name).is_some()
-                || self.algorithms[..index].iter().any(|it| it.name.eq_ignore_ascii_case(name));
-            if is_taken || name.is_empty() {
-                return Err(Error::new(format!(
-                    "`{name}` cannot name your algorithm; give it a name that no other has"
-                )));
-            }
+    pub(crate) fn matrix(&self) -> anyhow::Result<Arc<Matrix>> {
+        let names: Vec<&str> = self.algorithms.iter().map(|it| it.name.as_str()).collect();
+        for (index, name) in names.iter().enumerate() {
+            let is_taken =
+                is_reserved(name) || names[..index].iter().any(|it| it.eq_ignore_ascii_case(name));
+            anyhow::ensure!(
+                !is_taken && !name.is_empty(),
+                "`{name}` cannot name your algorithm; give it a name that no other has"
+            );
         }
-        Ok(())
+        let scenario = scenario::Scenario::with_custom(self.document.clone(), &names)?;
+        let mut matrix = Matrix::new(scenario, &SimulatorLab)?;
+        matrix.custom.extend(self.algorithms.iter().cloned().map(CustomAlgorithm::for_cells));
+        Ok(Arc::new(matrix))
     }
+}
+
+pub(crate) fn is_reserved(name: &str) -> bool {
+    Algorithm::named(name).is_some() || real_player::Kind::named(name).is_some()
 }
 
 impl CustomAlgorithm {

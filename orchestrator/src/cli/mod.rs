@@ -27,6 +27,7 @@ mod up;
 mod verdict;
 mod video;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -104,19 +105,24 @@ enum Exit {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    run_arguments(std::env::args_os().skip(1).collect()).into()
+}
+
+/// Runs a command, and gives its exit status.
+pub(crate) fn run_arguments(arguments: Vec<OsString>) -> u8 {
     // It is not for people, so clap, which would complete and suggest it, does not know it.
-    let ended = if std::env::args_os().skip(1).eq([HELPER_COMMAND]) {
+    let ended = if arguments == [HELPER_COMMAND] {
         testbed_proxy::tcp::run_helper().map(|()| Exit::Success).map_err(Into::into)
     } else {
-        run(Cli::parse().command)
+        run(Cli::parse_from(["testbed".into()].into_iter().chain(arguments)).command)
     };
     match ended {
-        Ok(Exit::Success) => ExitCode::SUCCESS,
-        Ok(Exit::Failure) => ExitCode::FAILURE,
-        Ok(Exit::Interrupted) => interrupt::EXIT_STATUS.into(),
+        Ok(Exit::Success) => 0,
+        Ok(Exit::Failure) => 1,
+        Ok(Exit::Interrupted) => interrupt::EXIT_STATUS,
         Err(error) => {
             output::error(format!("{error:#}"));
-            EXIT_BAD_INPUT.into()
+            EXIT_BAD_INPUT
         }
     }
 }

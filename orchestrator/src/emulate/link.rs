@@ -84,7 +84,7 @@ pub(crate) fn namespace_for<'a>(
 }
 
 fn helper() -> Result<Command> {
-    let mut helper = Command::new(std::env::current_exe().context("cannot find this program")?);
+    let mut helper = Command::new(crate::support::program::path()?);
     helper.arg(HELPER_COMMAND);
     Ok(helper)
 }

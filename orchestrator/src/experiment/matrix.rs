@@ -76,6 +76,20 @@ impl Matrix {
         self.block_count() * self.sessions_per_block
     }
 
+    /// A session's cell, and which of its players it is.
+    pub(crate) fn place_of(&self, session: usize) -> Option<(usize, usize)> {
+        let (block, within) =
+            (session / self.sessions_per_block, session % self.sessions_per_block);
+        let index = self.setups.partition_point(|it| it.first_session_in_block <= within) - 1;
+        let PlayerSetup { players, first_session_in_block, .. } = self.setups[index];
+        let (repeat, player) = (
+            (within - first_session_in_block) / players,
+            (within - first_session_in_block) % players,
+        );
+        let cell = || (block * self.setups.len() + index) * self.scenario.repeat + repeat;
+        (block < self.block_count()).then(|| (cell(), player))
+    }
+
     /// Cells are in the order of video, network, abr, max_buffer, players and repeat.
     pub(crate) fn cell(&self, number: usize) -> Cell<'_> {
         let scenario = &self.scenario;
@@ -270,14 +284,25 @@ impl Cell<'_> {
         };
         let mut settings = self.settings(player);
         settings.log_requests = log_requests;
+        let video = Arc::clone(&self.video_of(player).content);
+        Ok(self.joined(player, Playback::new(video, abr, settings)))
+    }
+
+    /// The same with no algorithm, so that it stops for each decision.
+    pub(crate) fn stepped_playback(&self, player: usize) -> Playback {
+        let video = Arc::clone(&self.video_of(player).content);
+        self.joined(player, Playback::stepped(video, self.settings(player)))
+    }
+
+    /// Makes a playback follow its live event, if its video is one.
+    fn joined(&self, player: usize, playback: Playback) -> Playback {
         let video = self.video_of(player);
-        let playback = Playback::new(Arc::clone(&video.content), abr, settings);
-        Ok(match video.source.event().zip(video.live) {
+        match video.source.event().zip(video.live) {
             Some((event, live)) => {
                 playback.following(event.timeline(self.event_age_s() + self.start_s(player)), live)
             }
             None => playback,
-        })
+        }
     }
 
     /// Depends on names and not on positions, so adding to a matrix changes no other cell, and

@@ -13,7 +13,7 @@ use testbed_proxy::packet::PacketSettings;
 use testbed_proxy::tcp::CongestionControl;
 
 use crate::experiment::input::video::Source;
-use crate::experiment::limits::{MIN_STALL_TIMEOUT_S, check_buffer};
+use crate::experiment::limits::{MIN_STALL_TIMEOUT_S, check_buffer, planned_buffer_s};
 use crate::experiment::matrix::Cell;
 use crate::experiment::scenario::Player;
 
@@ -88,6 +88,11 @@ impl Session {
             packets: cell.network.transport.packets.clone(),
             loss_seed: cell.loss_seed(),
         }
+    }
+
+    /// The buffer that an algorithm is told of.
+    pub(crate) fn planned_buffer_s(&self) -> f64 {
+        planned_buffer_s(&self.video, &self.source, self.live, self.settings.max_buffer_s)
     }
 
     /// Refuses settings that cannot work.

@@ -6,6 +6,7 @@ mod any_link;
 pub(crate) mod bound;
 pub(crate) mod cells;
 mod description;
+mod episode;
 mod feed;
 #[cfg(test)]
 mod fixtures;
@@ -23,5 +24,7 @@ mod session_tests;
 mod simulation;
 
 pub use description::Session;
+pub(crate) use episode::Episode;
+pub use episode::Step;
 pub(crate) use lab::SimulatorLab;
 pub use session::SteppedSession;

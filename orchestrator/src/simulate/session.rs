@@ -11,7 +11,6 @@ use super::lab::SimulatorLab;
 use super::player::Player;
 use super::request_faults::RequestFaults;
 use super::simulation::Pause;
-use crate::experiment::limits::planned_buffer_s;
 use crate::experiment::scenario::built_in_algorithm;
 use crate::support::error::Error;
 
@@ -26,12 +25,7 @@ impl Session {
         }
         let setting = Setting {
             video: &self.video,
-            max_buffer_s: planned_buffer_s(
-                &self.video,
-                &self.source,
-                self.live,
-                self.settings.max_buffer_s,
-            ),
+            max_buffer_s: self.planned_buffer_s(),
             base_dir: &self.base_dir,
             lab: &SimulatorLab,
         };

@@ -7,6 +7,7 @@ pub(crate) mod files;
 pub(crate) mod gzip;
 pub(crate) mod interrupt;
 pub(crate) mod output;
+pub(crate) mod program;
 pub(crate) mod secrets;
 pub(crate) mod spelling;
 pub(crate) mod text;

@@ -2,6 +2,7 @@
 
 pub(crate) mod cluster;
 mod fingerprint;
+pub(crate) mod in_memory;
 pub(crate) mod nightly;
 pub(crate) mod proxy_results;
 pub(crate) mod run;

@@ -2,26 +2,24 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::{Arc, RwLock};
 
 use anyhow::{Result, anyhow};
 use tokio::runtime::Runtime;
-use tokio_util::sync::CancellationToken;
 
 use super::fingerprint;
 use super::work::Work;
 use super::workers::Workers;
+use crate::emulate;
 use crate::emulate::real_players;
-use crate::experiment::matrix::{Cell, Matrix, Shard};
+use crate::experiment::matrix::{Matrix, Shard};
 use crate::experiment::scenario::{Mistake, Network, Transport, Under};
 use crate::present::live_sessions::LiveSessions;
 use crate::present::metrics::{self, MetricsServer};
 use crate::present::report;
-use crate::results::{Engine, PendingCells, Row, RunManifest, RunWriter, SessionResult, StoredRun};
-use crate::simulate::bound::Bounds;
+use crate::results::{Engine, RunManifest, RunWriter, StoredRun};
 use crate::support::interrupt;
 use crate::support::output::{self, counted};
-use crate::{emulate, simulate};
 
 /// A simulated matrix larger than this logs requests only when asked to.
 const MAX_LOGGED_SIM_SESSIONS: usize = 200;
@@ -185,31 +183,6 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
         run,
         live,
     })
-}
-
-/// Simulates a whole matrix on the current rayon pool, and stores nothing.
-pub(crate) fn simulate_in_memory(matrix: &Arc<Matrix>) -> Result<Vec<Row>> {
-    check(matrix, Engine::Sim)?;
-    let (cells, interrupt) = (Vec::from_iter(0..matrix.cell_count()), CancellationToken::new());
-    let bounds = Bounds::compute(matrix, &cells, &interrupt)?;
-    let rows = Mutex::new(Vec::with_capacity(matrix.session_count()));
-    let store = |cell: &Cell<'_>, mut results: Vec<SessionResult>| {
-        bounds.add_to(cell, &mut results);
-        let mut rows = rows.lock().unwrap_or_else(PoisonError::into_inner);
-        rows.extend(results.into_iter().map(|result| result.row));
-        Ok(())
-    };
-    let (cells, interrupt) = (&cells, &interrupt);
-    simulate::cells::run(PendingCells {
-        matrix,
-        cells,
-        log_requests: false,
-        interrupt,
-        store: &store,
-    })?;
-    let mut rows = rows.into_inner().unwrap_or_else(PoisonError::into_inner);
-    rows.sort_by_cached_key(|row| row.session);
-    Ok(rows)
 }
 
 pub(crate) fn resume_flags(dir: &Path) -> String {

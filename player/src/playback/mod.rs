@@ -142,6 +142,7 @@ impl Playback {
 
     /// What the player knew at its pending choice, or when the session ended.
     #[doc(hidden)]
+    #[inline]
     pub fn latest_state(&self) -> State<'_> {
         State {
             video: &self.video,

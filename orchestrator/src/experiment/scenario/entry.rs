@@ -52,6 +52,11 @@ impl Entry {
         Self { label, place: 0, sweep: None, is_mix: true, members }
     }
 
+    /// Whether one of its players runs a calling program's algorithm.
+    pub(crate) fn has_custom(&self) -> bool {
+        self.members.iter().any(|member| matches!(member.player, Player::Custom { .. }))
+    }
+
     /// `own_video` describes the video of a member that names one.
     pub(super) fn describe(&self, own_video: impl Fn(&PlayerSpec) -> Option<Value>) -> Value {
         let describe = |member: &PlayerSpec| {

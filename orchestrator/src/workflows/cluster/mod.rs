@@ -77,7 +77,7 @@ impl Plan {
         for index in (0..shard_count).filter(|_| !is_merged) {
             pending.extend(folder.has_work(index, &request.manifest)?.then_some(index));
         }
-        let program = std::env::current_exe().context("cannot find the testbed program")?;
+        let program = crate::support::program::path()?;
         let working_dir = std::env::current_dir().context("cannot find the current folder")?;
         Ok((!is_merged).then_some(Self {
             request,

@@ -1,0 +1,36 @@
+"""`python -m abr_testbed FILE NAME` runs a Python algorithm as a plug-in, for the command."""
+
+import argparse
+import json
+import os
+import runpy
+import sys
+from pathlib import Path
+
+from ._algorithm import Responder, check_maker
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m abr_testbed", description=__doc__)
+    parser.add_argument("file", type=Path, help="the Python file that defines the algorithm")
+    parser.add_argument("name", help="the name of its class, or of its Policy")
+    args = parser.parse_args()
+    if not args.file.is_file():
+        parser.error(f"there is no file {args.file}; a path counts from the scenario's folder")
+
+    # Whatever the algorithm prints must not be taken for an answer.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    sys.path.insert(0, str(args.file.parent.absolute()))
+    defined = runpy.run_path(str(args.file), run_name=args.file.stem)
+    make = defined.get(args.name)
+    check_maker(make)
+    if not callable(make):
+        parser.error(f"{args.file} defines no class or Policy named {args.name} at its top level")
+
+    answer = Responder(make, args.name)
+    for line in sys.stdin:
+        print(json.dumps(answer(json.loads(line))), file=answers, flush=True)
+
+
+main()
