@@ -264,6 +264,9 @@ pub(crate) struct RequestRow {
     pub(crate) latency_s: Option<f64>,
     #[serde(default)]
     pub(crate) playback_rate: Option<f64>,
+    /// The throughput that the algorithm expected as it chose the rung.
+    #[serde(default)]
+    pub(crate) forecast_kbps: Option<f64>,
 }
 
 /// A row of `links/<first session>.csv`: a live packet link at one moment. Counts are running totals.

@@ -122,6 +122,7 @@ fn request_row(video: &Video, start_s: f64, record: RequestRecord) -> RequestRow
         throughput_kbps: record.rate_bps.map(|bps| bps.round() / 1e3),
         latency_s: record.live.map(|live| rounded(live.latency_s)),
         playback_rate: record.live.map(|live| rounded(live.playback_rate)),
+        forecast_kbps: record.forecast_bps.map(|bps| bps.round() / 1e3),
     }
 }
 

@@ -119,6 +119,10 @@ impl Abr for BolaE {
         Ok(Decision { pause_s, ..Decision::now(rung, reason) })
     }
 
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(self.estimator.estimate()?.throughput_bps)
+    }
+
     /// Keeps the placeholder at a level that would have picked this download's rung.
     fn completed(&mut self, state: &State<'_>, download: &Download) {
         self.estimator.add(state.video, download);

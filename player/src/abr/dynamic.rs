@@ -89,6 +89,10 @@ impl Abr for Dynamic {
         Ok(self.arbitrate(state.buffer_s, bola, throughput))
     }
 
+    fn forecast_bps(&self) -> Option<f64> {
+        self.throughput.forecast_bps()
+    }
+
     fn completed(&mut self, state: &State<'_>, download: &Download) {
         self.throughput.completed(state, download);
     }

@@ -56,6 +56,10 @@ impl Abr for Elastic {
             Some(bps) => Decision::now(state.video.rung_within(bps / divisor), "controller"),
         })
     }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        self.throughputs_bps.harmonic_mean()
+    }
 }
 
 #[cfg(test)]

@@ -122,6 +122,10 @@ impl Abr for Festive {
         let request_at_level_s = (self.target_s + offset_s).max(0.0);
         Ok(Decision { pause_s: (state.buffer_s - request_at_level_s).max(0.0), ..decision })
     }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        self.throughputs_bps.harmonic_mean().filter(|_| self.throughputs_bps.is_full())
+    }
 }
 
 #[cfg(test)]

@@ -46,6 +46,7 @@ struct L2a {
     weights: Vec<f64>,
     queue: f64,
     jumps: u32,
+    forecast_bps: Option<f64>,
 }
 
 impl L2a {
@@ -61,6 +62,7 @@ impl L2a {
             weights: Vec::new(),
             queue: 0.0,
             jumps: 0,
+            forecast_bps: None,
         }
     }
 
@@ -122,14 +124,20 @@ impl Abr for L2a {
             self.weights.clear();
         }
         if !self.weights.is_empty() {
-            let rung = self.learn(state.video, last.rung, last.rate_bps().max(1e3), rate);
+            let link_bps = *self.forecast_bps.insert(last.rate_bps().max(1e3));
+            let rung = self.learn(state.video, last.rung, link_bps, rate);
             return Ok(Decision::now(rung, "nearest the weighted mean"));
         }
+        self.forecast_bps = Some(estimate.throughput_bps);
         let rung = state.video.rung_within(estimate.safe_bps());
         if state.buffer_s >= self.startup_buffer_s {
             self.settle_on(state.video, rung);
         }
         Ok(Decision::now(rung, "start-up: throughput"))
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        self.forecast_bps
     }
 
     fn completed(&mut self, state: &State<'_>, download: &Download) {

@@ -126,6 +126,10 @@ impl Abr for LolPlus {
         Ok(self.decide(state.video, last.rung, [estimate.safe_bps(), latency_s, state.buffer_s]))
     }
 
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(self.estimator.estimate()?.throughput_bps)
+    }
+
     fn completed(&mut self, state: &State<'_>, download: &Download) {
         self.estimator.add(state.video, download);
     }

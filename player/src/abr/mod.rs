@@ -41,6 +41,12 @@ pub trait Abr: Send {
     /// Picks the rung of [`State::segment`], once the buffer has room for it.
     fn choose(&mut self, state: &State<'_>) -> Result<Decision, AbrError>;
 
+    /// The throughput that the last [`Self::choose`] expected, if the rule forecasts one. It is asked
+    /// straight after that call, and only for the request log.
+    fn forecast_bps(&self) -> Option<f64> {
+        None
+    }
+
     /// Learns of a finished download. The state's buffer includes it, and `segment` is the next one.
     fn completed(&mut self, _state: &State<'_>, _download: &Download) {}
 

@@ -113,6 +113,10 @@ impl Abr for Panda {
         let reason = if rung == last.rung { "held: within the dead zone" } else { "probed share" };
         Ok(Decision { pause_s, ..Decision::now(rung, reason) })
     }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(self.share?.smoothed_bps)
+    }
 }
 
 #[cfg(test)]

@@ -77,6 +77,11 @@ impl Abr for Stallion {
         Ok(Decision::now(state.video.rung_within(budget_bps), "mean less deviation"))
     }
 
+    fn forecast_bps(&self) -> Option<f64> {
+        let has_samples = self.rates_bps.values().len() > 0;
+        has_samples.then(|| shifted_mean(&self.rates_bps, -self.throughput_deviations).max(0.0))
+    }
+
     fn completed(&mut self, _: &State<'_>, download: &Download) {
         self.rates_bps.push(download.rate_bps());
         self.latencies_s.push(download.latency_s);

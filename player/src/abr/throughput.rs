@@ -85,6 +85,10 @@ impl Abr for Throughput {
         })
     }
 
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(self.estimate()?.throughput_bps)
+    }
+
     fn completed(&mut self, state: &State<'_>, download: &Download) {
         self.estimator.add(state.video, download);
     }

@@ -14,6 +14,8 @@ pub(super) struct Lane {
     /// The latest request.
     pub(super) fetch: Fetch,
     pub(super) reason: Cow<'static, str>,
+    /// Kept only if requests are logged.
+    pub(super) forecast_bps: Option<f64>,
     failures: u32,
     /// The (rung, index) of each initialisation segment in hand.
     inits: Vec<(usize, usize)>,
@@ -24,6 +26,7 @@ impl Lane {
         Self {
             fetch: Fetch::new(Request { segment: 0, rung: 0, init: None }, 0.0, 0.0, None),
             reason: Cow::Borrowed(reason),
+            forecast_bps: None,
             failures: 0,
             inits: Vec::new(),
         }
@@ -111,7 +114,7 @@ impl Playback {
     #[cold]
     fn log(&mut self, track: Track, now_s: f64, outcome: RequestOutcome, received_bytes: u64) {
         self.look_at_edge(now_s);
-        let Lane { fetch, reason, .. } = &self.lanes[track as usize];
+        let Lane { fetch, reason, forecast_bps, .. } = &self.lanes[track as usize];
         self.requests.push(RequestRecord {
             request: fetch.request,
             reason: reason.clone(),
@@ -126,6 +129,7 @@ impl Playback {
             track,
             rate_bps: None,
             live: self.live_state().copied(),
+            forecast_bps: *forecast_bps,
         });
     }
 }

@@ -149,6 +149,8 @@ pub struct RequestRecord {
     pub rate_bps: Option<f64>,
     /// Where the player stood in a live stream once it had ended.
     pub live: Option<LiveState>,
+    /// The [forecast](crate::abr::Abr::forecast_bps) with which the algorithm chose its rung.
+    pub forecast_bps: Option<f64>,
 }
 
 /// Totals of a session's requests.

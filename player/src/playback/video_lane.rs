@@ -120,7 +120,13 @@ impl Playback {
             return action;
         }
         match self.adviser(now_s).map(|(abr, state)| abr.choose(&state)) {
-            Some(Ok(decision)) => self.follow(now_s, decision),
+            Some(Ok(decision)) => {
+                if self.settings.log_requests {
+                    self.lanes[VIDEO].forecast_bps =
+                        self.abr.as_ref().and_then(|abr| abr.forecast_bps());
+                }
+                self.follow(now_s, decision)
+            }
             Some(Err(error)) => self.fail(now_s, error.0),
             None if self.is_stepped => self.enter(Phase::Choosing, now_s),
             None => self.follow(now_s, Decision::now(0, super::ONLY_RUNG)),
@@ -207,6 +213,7 @@ impl Playback {
         }
         self.close(Video, now_s, RequestOutcome::Abandoned, received_bytes as u64);
         self.traffic.abandons += 1;
+        self.lanes[VIDEO].forecast_bps = None;
         (self.rung, self.lanes[VIDEO].reason) = (rung, Cow::Borrowed("abandoned a higher rung"));
         self.request(now_s).or_cancel()
     }

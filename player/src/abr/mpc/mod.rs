@@ -105,13 +105,6 @@ impl Mpc {
             search: Search::default(),
         })
     }
-
-    fn forecast_bps(&self) -> Option<f64> {
-        Some(
-            self.throughputs_bps.harmonic_mean()?
-                / (1.0 + self.errors.values().fold(0.0, f64::max)),
-        )
-    }
 }
 
 impl Abr for Mpc {
@@ -128,6 +121,13 @@ impl Abr for Mpc {
             self.search.full(&self.problem, start)
         };
         Ok(Decision::now(rung, "best plan"))
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(
+            self.throughputs_bps.harmonic_mean()?
+                / (1.0 + self.errors.values().fold(0.0, f64::max)),
+        )
     }
 
     fn completed(&mut self, _state: &State<'_>, download: &Download) {
