@@ -1,6 +1,7 @@
 //! Results and running sessions as people and Prometheus see them.
 
 pub(crate) mod comparison;
+mod fit;
 pub(crate) mod label;
 pub(crate) mod live_sessions;
 pub(crate) mod metrics;
