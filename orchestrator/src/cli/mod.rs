@@ -7,6 +7,7 @@ mod completions;
 mod control_port;
 mod destination_args;
 mod engine_args;
+mod explain;
 mod fetch;
 mod init;
 mod man;
@@ -77,6 +78,8 @@ enum Command {
     Train(train::Args),
     /// Remake a stored run's report
     Report(report::Args),
+    /// Tell why a session stalled
+    Explain(explain::Args),
     /// Compare two runs, and exit 1 on a regression
     Compare(compare::Args),
     /// Join the shards of a run
@@ -135,6 +138,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Fetch(args) => fetch::run(args),
         Command::Train(args) => train::run(args),
         Command::Report(args) => report::run(args),
+        Command::Explain(args) => explain::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Merge(args) => merge::run(args),
         Command::Nightly(args) => nightly::run(args),

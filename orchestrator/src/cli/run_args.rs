@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::verdict::Form;
 use crate::experiment::matrix::{Matrix, Shard};
 use crate::experiment::scenario::Scenario;
 use crate::simulate::SimulatorLab;
@@ -51,9 +52,16 @@ pub(super) struct RunArgs {
     /// Log every request under segments/ [default: unless simulating over 200 sessions, or a very long live stream]
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     segments: Option<bool>,
+    /// Print JSON, with the run's folder, its rows and their means
+    #[arg(long)]
+    json: bool,
 }
 
 impl RunArgs {
+    pub(super) fn form(&self) -> Form {
+        if self.json { Form::Json } else { Form::Table }
+    }
+
     pub(super) fn options(self, mode: Mode) -> Options {
         let destination = match self.out {
             Some(dir) if self.resume => Destination::Resume(dir),

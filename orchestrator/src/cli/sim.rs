@@ -18,5 +18,6 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
-    verdict::conclude(&run::execute(args.scenario.load(None)?, &args.run.options(Mode::Sim))?)
+    let form = args.run.form();
+    verdict::conclude(&run::execute(args.scenario.load(None)?, &args.run.options(Mode::Sim))?, form)
 }

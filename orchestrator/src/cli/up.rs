@@ -29,11 +29,12 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
+    let form = args.run.form();
     let mut finished = run::execute(
         args.scenario.load(args.speed)?,
         &args.run.options(Mode::Live { listen: args.listen }),
     )?;
-    let exit = verdict::conclude(&finished)?;
+    let exit = verdict::conclude(&finished, form)?;
     if args.hold {
         finished.hold()?;
     } else {

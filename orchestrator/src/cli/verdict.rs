@@ -3,21 +3,36 @@
 use anyhow::Result;
 
 use super::Exit;
-use crate::analysis::expect;
+use crate::analysis::{expect, explain};
 use crate::experiment::matrix::Shard;
-use crate::present::table;
+use crate::present::{run_json, table};
 use crate::results::{self, StoredRun};
 use crate::support::output::{self, counted};
 use crate::workflows::run::{self, Finished};
 
 const MAX_LISTED_FAILURES: usize = 10;
 
-pub(super) fn conclude(finished: &Finished) -> Result<Exit> {
+/// What standard output gets.
+#[derive(Clone, Copy)]
+pub(super) enum Form {
+    Table,
+    Json,
+}
+
+pub(super) fn conclude(finished: &Finished, form: Form) -> Result<Exit> {
     let run = &finished.run;
     if !finished.was_interrupted {
-        return judge(run);
+        let exit = judge_as(run, form)?;
+        if let Some(worst) = explain::most_stalled(&run.rows).first() {
+            let dir = output::shell_word(&run.dir);
+            output::note(format!(
+                "About the worst stalls: testbed explain {dir} {}",
+                worst.session
+            ));
+        }
+        return Ok(exit);
     }
-    show(run)?;
+    show(run, form, &[])?;
     let left = counted(run.unfinished_count(), "session");
     output::note(format!(
         "Interrupted with {left} to go. To finish, add {}",
@@ -28,7 +43,13 @@ pub(super) fn conclude(finished: &Finished) -> Result<Exit> {
 
 /// Shows a complete run. A shard's expectations wait for the merge.
 pub(super) fn judge(run: &StoredRun) -> Result<Exit> {
-    show(run)?;
+    judge_as(run, Form::Table)
+}
+
+fn judge_as(run: &StoredRun, form: Form) -> Result<Exit> {
+    let unmet =
+        if run.manifest.shard == Shard::WHOLE { expect::unmet_in(run)? } else { Vec::new() };
+    show(run, form, &unmet)?;
     for row in run.failures().take(MAX_LISTED_FAILURES) {
         output::error(format!(
             "{} failed: {}",
@@ -43,17 +64,20 @@ pub(super) fn judge(run: &StoredRun) -> Result<Exit> {
             failed - MAX_LISTED_FAILURES
         ));
     }
-    let unmet =
-        if run.manifest.shard == Shard::WHOLE { expect::unmet_in(run)? } else { Vec::new() };
     unmet.iter().for_each(output::error);
     Ok(if failed == 0 && unmet.is_empty() { Exit::Success } else { Exit::Failure })
 }
 
-fn show(run: &StoredRun) -> Result<()> {
-    if !run.rows.is_empty() {
-        output::print(table::ranking(&run.rows) + "\n")?;
+fn show(run: &StoredRun, form: Form, unmet: &[String]) -> Result<()> {
+    let place = format!("Results are in {}", output::printable(&run.dir.to_string_lossy()));
+    match form {
+        Form::Table if run.rows.is_empty() => output::print(place)?,
+        Form::Table => output::print(format!("{}\n\n{place}", table::ranking(&run.rows)))?,
+        Form::Json => {
+            run_json::print(run, unmet)?;
+            output::note(place);
+        }
     }
-    output::print(format!("Results are in {}", output::printable(&run.dir.to_string_lossy())))?;
     results::doubts(&run.rows).iter().for_each(output::warn);
     Ok(())
 }

@@ -246,6 +246,11 @@ impl Cell<'_> {
 
     /// A player's playback, ready to begin. This starts its plug-in, if it has one.
     pub(crate) fn playback(&self, player: usize, log_requests: bool) -> Result<Playback, AbrError> {
+        Ok(self.playback_by(self.abr(player)?, player, log_requests))
+    }
+
+    /// A new instance of a player's algorithm, if it has anything to choose.
+    pub(crate) fn abr(&self, player: usize) -> Result<Option<Box<dyn Abr>>, AbrError> {
         let abr = match (
             &self.player_spec(player).player,
             &self.factories[player % self.factories.len()],
@@ -254,16 +259,25 @@ impl Cell<'_> {
             (_, Some(factory)) => Some(factory(self.player_seed(player))?),
             (_, None) => None,
         };
+        Ok(abr)
+    }
+
+    pub(crate) fn playback_by(
+        &self,
+        abr: Option<Box<dyn Abr>>,
+        player: usize,
+        log_requests: bool,
+    ) -> Playback {
         let mut settings = self.settings(player);
         settings.log_requests = log_requests;
         let video = self.video_of(player);
         let playback = Playback::new(Arc::clone(&video.content), abr, settings);
-        Ok(match video.source.event().zip(video.live) {
+        match video.source.event().zip(video.live) {
             Some((event, live)) => {
                 playback.following(event.timeline(self.event_age_s() + self.start_s(player)), live)
             }
             None => playback,
-        })
+        }
     }
 
     /// Depends on names and not on positions, so adding to a matrix changes no other cell, and

@@ -34,7 +34,7 @@ impl RunManifest {
     }
 
     /// All but the build.
-    pub(super) fn setting_differences(&self, other: &Self) -> Vec<String> {
+    pub(crate) fn setting_differences(&self, other: &Self) -> Vec<String> {
         let mut sentences = Vec::new();
         if self.engine != other.engine {
             let name = |engine| if engine == Engine::Live { "live" } else { "simulated" };

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::ScenarioSource;
 use crate::experiment::matrix::Shard;
 use crate::support::{files, text};
 
@@ -43,6 +44,9 @@ pub(crate) struct RunManifest {
     pub(crate) scenario: Value,
     /// A SHA-256 for each input, by kind and label.
     pub(crate) inputs: BTreeMap<String, String>,
+    /// Where the scenario was. Runs that differ only in this did the same work.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) source: Option<ScenarioSource>,
 }
 
 impl RunManifest {

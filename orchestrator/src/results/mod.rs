@@ -11,6 +11,7 @@ mod pending;
 mod resume;
 mod row;
 pub(crate) mod score;
+mod source;
 mod store;
 mod tables;
 mod writer;
@@ -25,8 +26,9 @@ pub(crate) use merge::merge;
 pub(crate) use pending::PendingCells;
 pub(crate) use row::{LinkRow, OVERLOAD_LAG_MS, RequestRow, SessionResult};
 pub use row::{Row, Status};
+pub(crate) use source::ScenarioSource;
 pub(crate) use store::StoredRun;
-pub(crate) use tables::write_capacity;
+pub(crate) use tables::{write_capacity, write_logs};
 pub(crate) use writer::{RunWriter, write_rows};
 
 pub(crate) use crate::experiment::unit::rounded;

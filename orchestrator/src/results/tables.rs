@@ -56,6 +56,13 @@ impl StoredRun {
         read_csv(&numbered(&self.dir, REQUESTS_FOLDER, session))
     }
 
+    /// Whether a session's log is recent enough to have a column for forecasts.
+    pub(crate) fn logs_forecasts(&self, session: usize) -> bool {
+        let reader = csv::Reader::from_path(numbered(&self.dir, REQUESTS_FOLDER, session));
+        let headings = reader.and_then(|mut reader| reader.headers().cloned());
+        headings.is_ok_and(|headings| headings.iter().any(|it| it == "forecast_kbps"))
+    }
+
     /// What a session's link did, if it carried packets and requests were logged.
     pub(crate) fn link_log(&self, row: &Row) -> Result<Option<Vec<LinkRow>>> {
         read_csv(&numbered(&self.dir, LINKS_FOLDER, row.session.wrapping_sub(row.player)))
@@ -104,7 +111,7 @@ pub(super) fn defuse(text: &mut String) {
     }
 }
 
-pub(super) fn write_logs(dir: &Path, result: &SessionResult) -> Result<()> {
+pub(crate) fn write_logs(dir: &Path, result: &SessionResult) -> Result<()> {
     let SessionResult { row: Row { session, .. }, requests, link_log } = result;
     if !link_log.is_empty() {
         write_csv(&numbered(dir, LINKS_FOLDER, *session), link_log.iter())?;

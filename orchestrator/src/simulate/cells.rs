@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Result;
+use testbed_player::Playback;
+use testbed_player::abr::AbrError;
 
 use super::any_link::{AnySimulation, Tcp};
 use super::player::Player;
@@ -16,7 +18,7 @@ pub(crate) fn run(work: PendingCells<'_>) -> Result<()> {
     let worker = |_: rayon::BroadcastContext<'_>| {
         while let Some(&number) = work.cells.get(next.fetch_add(1, Ordering::Relaxed)) {
             let cell = work.matrix.cell(number);
-            let results = run_cell(&cell, work.log_requests);
+            let results = run_cell(&cell, |player| cell.playback(player, work.log_requests));
             // Ctrl-C may have killed this cell's plug-in, which is not a result.
             if stop.is_cancelled() {
                 break;
@@ -28,13 +30,15 @@ pub(crate) fn run(work: PendingCells<'_>) -> Result<()> {
     rayon::broadcast(worker).into_iter().collect()
 }
 
-fn run_cell(cell: &Cell<'_>, log_requests: bool) -> Vec<SessionResult> {
+pub(super) fn run_cell(
+    cell: &Cell<'_>,
+    playback_of: impl Fn(usize) -> Result<Playback, AbrError>,
+) -> Vec<SessionResult> {
     let (mut sessions, mut refusals) =
         (Vec::with_capacity(cell.players), Vec::with_capacity(cell.players));
     for player in 0..cell.players {
         let event = cell.video_of(player).source.event();
-        let started = cell
-            .playback(player, log_requests)
+        let started = playback_of(player)
             .map(|playback| sessions.push(Player::of(cell.start_s(player), playback, event)));
         refusals.push(started.err());
     }

@@ -16,6 +16,7 @@ mod live_tests;
 #[cfg(test)]
 mod model_tests;
 mod player;
+pub(crate) mod replay;
 mod request_faults;
 mod session;
 #[cfg(test)]

@@ -9,7 +9,7 @@ use testbed_player::abr::pensieve::Policy;
 use crate::experiment::limits::planned_buffer_s;
 use crate::experiment::matrix::{Matrix, Shard};
 use crate::experiment::scenario::{Player, PlayerSpec};
-use crate::results::{Engine, FORMAT_VERSION, RunManifest};
+use crate::results::{Engine, FORMAT_VERSION, RunManifest, ScenarioSource};
 use crate::simulate::SimulatorLab;
 use crate::support::build;
 
@@ -28,6 +28,7 @@ pub(super) fn manifest(matrix: &Matrix, engine: Engine, shard: Shard) -> RunMani
         session_count: shard.cells(matrix).map(|number| matrix.cell(number).players).sum(),
         scenario: scenario.describe(),
         inputs: scenario.input_hashes().into_iter().chain(found_weights(matrix)).collect(),
+        source: ScenarioSource::of(&scenario.document),
     }
 }
 

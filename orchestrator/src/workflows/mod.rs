@@ -1,6 +1,7 @@
 //! Whole jobs: a run, a night, a cluster's array, a training, and the starter files.
 
 pub(crate) mod cluster;
+pub(crate) mod explain;
 mod fingerprint;
 pub(crate) mod nightly;
 pub(crate) mod proxy_results;

@@ -60,6 +60,7 @@ impl ProxyResults {
             session_count: 0,
             scenario: json!({ "name": "proxy", "video": [], "network": networks, "abr": [] }),
             inputs: network.map(input).into_iter().collect(),
+            source: None,
         };
         let writer = RunWriter::create(dir, manifest)?;
         // Sessions are timed in real seconds, which at another speed are not the trace's.

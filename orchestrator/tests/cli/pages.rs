@@ -282,3 +282,16 @@ fn the_trend_page_shows_verdicts_and_links_to_reports() {
     assert_shows(&mut browser, &["Ranking"]);
     browser.assert_quiet_within("file://");
 }
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_sessions_page_draws_its_timeline_and_tells_its_stalls() {
+    let sandbox = Sandbox::new();
+    sandbox.sim("run", &hostile_scenario());
+    sandbox.run("explain run 0", 0);
+    let mut browser = Chromium::start();
+    browser.open(&file_url(&sandbox.path("run/session-0.html")));
+    assert_drawn(&mut browser, 1);
+    assert_shows(&mut browser, &[HOSTILE_SHOWN, "Stall 1 of", "Stalled for", "Lowest"]);
+    browser.assert_quiet_within("file://");
+}

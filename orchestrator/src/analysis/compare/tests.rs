@@ -32,6 +32,7 @@ fn run(engine: Engine, networks: usize, repeats: usize) -> StoredRun {
         session_count: rows.len(),
         scenario: serde_json::Value::Null,
         inputs: Default::default(),
+        source: None,
     };
     StoredRun { dir: "run".into(), manifest, rows }
 }

@@ -66,6 +66,11 @@ impl Document {
         apply().with_context(|| format!("--set {shown}"))
     }
 
+    /// Each `--set` as a message shows it, so with `…` for a value that may be secret.
+    pub(crate) fn assignments(&self) -> impl Iterator<Item = &str> {
+        self.overrides.iter().map(|(_, shown)| shown.as_str())
+    }
+
     /// The tree, read as a scenario's keys.
     pub(crate) fn spec(&self) -> Result<ScenarioSpec> {
         // A key with no value means its default, but nobody writes `live:` to play on demand.

@@ -9,11 +9,13 @@ mod live;
 mod overview;
 mod page;
 mod recorder;
+mod session;
 mod timeline;
 mod trend;
 
 pub(crate) use live::live_page;
 pub(crate) use overview::write;
+pub(crate) use session::write_session;
 pub(crate) use trend::{Night, Verdict, write_trend};
 
 /// Rounded to `decimals`, which keeps a page small.

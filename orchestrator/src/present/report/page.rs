@@ -31,7 +31,12 @@ pub(super) struct Page {
 
 pub(super) const REPORT: Page = Page {
     kind: "report",
-    script: script!("notices", "comparison", "heatmap", "timeline", "report"),
+    script: script!("notices", "comparison", "heatmap", "timeline", "sawtooth", "report"),
+    connect_source: "'none'",
+};
+pub(super) const SESSION: Page = Page {
+    kind: "session",
+    script: script!("notices", "timeline", "sawtooth", "session"),
     connect_source: "'none'",
 };
 pub(super) const LIVE: Page =
@@ -70,7 +75,7 @@ mod tests {
     #[test]
     fn users_text_adds_no_markup() {
         let hostile = "</script></title><!--<img src=x>\"=1+1\n{{ 7 * 7 }}";
-        for page in [REPORT, LIVE, TREND] {
+        for page in [REPORT, SESSION, LIVE, TREND] {
             let (plain, html) = (page.render("a", "a").unwrap(), page.render(hostile, hostile));
             let html = html.unwrap();
             assert_eq!(html.matches('<').count(), plain.matches('<').count());
@@ -81,7 +86,7 @@ mod tests {
 
     #[test]
     fn no_script_parses_text_as_markup() {
-        for script in [REPORT.script, LIVE.script, TREND.script] {
+        for script in [REPORT.script, SESSION.script, LIVE.script, TREND.script] {
             for sink in ["innerHTML", "outerHTML", "insertAdjacentHTML", "document.write"] {
                 assert!(!script.contains(sink), "{sink}");
             }
