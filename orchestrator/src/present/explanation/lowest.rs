@@ -5,16 +5,15 @@ use std::ops::Range;
 use super::case::{Case, Finding, Method};
 use super::words::{seconds, sentences, times};
 use crate::analysis::explain::{Cause, Outlook};
-use crate::results::Status;
+use crate::results::{RequestRow, Status};
 
 /// Less than this is rounding.
 const MIN_STALL_S: f64 = 1e-5;
 
 pub(super) fn of_stall(stall: &Finding<'_>, case: &Case<'_>) -> Option<String> {
     let first = stall.wait.video.first()?;
-    let is_lowest = |kbps: f64| first.bitrate_kbps > 0.0 && first.bitrate_kbps <= kbps;
-    let was_lowest = case.setting.lowest_kbps.is_some_and(is_lowest);
-    let already = was_lowest.then(|| "This request was already for the lowest rung.".into());
+    let already =
+        is_lowest_rung(first, case).then(|| "This request was already for the lowest rung.".into());
     if let Some(unknown) = beyond_estimates(stall, case) {
         return Some(sentences([already, Some(unknown)]));
     }
@@ -31,6 +30,11 @@ pub(super) fn of_stall(stall: &Finding<'_>, case: &Case<'_>) -> Option<String> {
         from_start,
         is_estimate.then(|| "This is an estimate.".into()),
     ]))
+}
+
+fn is_lowest_rung(request: &RequestRow, case: &Case<'_>) -> bool {
+    let kbps = request.bitrate_kbps;
+    case.setting.lowest_kbps.is_some_and(|lowest_kbps| kbps > 0.0 && kbps <= lowest_kbps)
 }
 
 fn beyond_estimates(finding: &Finding<'_>, case: &Case<'_>) -> Option<String> {
@@ -73,6 +77,13 @@ fn ending(outlook: &Outlook) -> &'static str {
 pub(super) fn of_startup(case: &Case<'_>) -> Option<String> {
     if let Some(unknown) = beyond_estimates(case.startup.as_ref()?, case) {
         return Some(unknown);
+    }
+    // A real player may wait for more than one segment, which the estimate does not.
+    let is_lowest = |it: &RequestRow| is_lowest_rung(it, case);
+    if case.basis.method != Method::Simulation
+        && case.startup.as_ref()?.wait.video.iter().all(is_lowest)
+    {
+        return Some("It was already on the lowest rung.".into());
     }
     let outlook = case.lowest.as_ref()?;
     let never_begins = outlook.status != Status::Ok

@@ -78,6 +78,7 @@ fn outcome(row: &Row) -> String {
         (Some(count), Some(stalled_s)) => {
             format!("stalled {}, for {}", times(count as usize), seconds(stalled_s))
         }
+        (None, Some(stalled_s)) => format!("stalled for about {}", seconds(stalled_s)),
         _ => "its stalls are not known".into(),
     };
     let playing = match row.startup_s.filter(|_| has_played) {
@@ -155,13 +156,13 @@ fn notes(case: &Case<'_>) -> Vec<String> {
             "A real player's forecasts and reasons are not known. The rates are those of its requests.",
         ),
     };
-    let stall_count = row.rebuffer_count.unwrap_or(0) as usize;
+    let has_stalled = row.rebuffer_s.is_some_and(|stalled_s| stalled_s > 0.0);
     let uncounted = match case.stalls.len() {
-        count if count == stall_count => None,
+        count if row.rebuffer_count == Some(count as u64) || !has_stalled => None,
         0 => said(true, "Its log does not say when it stalled, so the stalls cannot be explained."),
         _ => said(
             true,
-            "The log joins stalls that ended during one request, so fewer are told than counted.",
+            "The log joins stalls that ended during one request, so there may be more than are told.",
         ),
     };
     let of_waits = [
