@@ -274,6 +274,11 @@ impl Cell<'_> {
 
     /// A player's playback, ready to begin. This starts its plug-in, if it has one.
     pub(crate) fn playback(&self, player: usize, log_requests: bool) -> Result<Playback, AbrError> {
+        Ok(self.playback_by(self.abr(player)?, player, log_requests))
+    }
+
+    /// A new instance of a player's algorithm, if it has anything to choose.
+    pub(crate) fn abr(&self, player: usize) -> Result<Option<Box<dyn Abr>>, AbrError> {
         let abr = match (
             &self.player_spec(player).player,
             &self.factories[player % self.factories.len()],
@@ -282,10 +287,19 @@ impl Cell<'_> {
             (_, Some(factory)) => Some(factory(self.player_seed(player))?),
             (_, None) => None,
         };
+        Ok(abr)
+    }
+
+    pub(crate) fn playback_by(
+        &self,
+        abr: Option<Box<dyn Abr>>,
+        player: usize,
+        log_requests: bool,
+    ) -> Playback {
         let mut settings = self.settings(player);
         settings.log_requests = log_requests;
         let video = Arc::clone(&self.video_of(player).content);
-        Ok(self.joined(player, Playback::new(video, abr, settings)))
+        self.joined(player, Playback::new(video, abr, settings))
     }
 
     /// The same with no algorithm, so that it stops for each decision.
