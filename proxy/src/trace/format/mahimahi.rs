@@ -85,6 +85,7 @@ impl Burst {
 }
 
 /// The last packet is put at the very end, because that sets the length of the loop.
+/// Cumulative capacity is kept to within 1 ms and 1.5 packets.
 fn write(trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
     let packets = (trace.carried_bytes(trace.duration_s()) / PACKET_BYTES).round();
     check_row_count(packets)?;

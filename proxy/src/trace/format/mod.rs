@@ -71,6 +71,7 @@ pub const FORMATS: &[Format] = &[
 ];
 
 /// The most lines that are read or written. Each may become a step, which takes 32 bytes.
+/// MMSys, Genet and iperf3 JSON, and the rows that Puffer and FCC files sort, take up to 50 more.
 const MAX_LINES: usize = 30_000_000;
 
 /// One kind of trace file.

@@ -62,6 +62,7 @@ fn read(sheet: &Sheet<'_>, steps: &mut Steps) -> Result<(), ParseError> {
 }
 
 /// The rows of one timestamp, which cover the time since the one before.
+/// The first timestamp covers 1 s, and a row that steps backwards joins the current group.
 struct Group {
     line: usize,
     at: Instant,

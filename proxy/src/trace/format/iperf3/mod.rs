@@ -1,4 +1,7 @@
 //! iperf3's reports, as text or JSON, from its client or its server.
+//!
+//! Summaries and the intervals that `-O` omits are left out. A sender reports what it wrote to its
+//! socket, which with `-u` is only the rate that it was asked for.
 
 mod json;
 mod text;
