@@ -1,5 +1,8 @@
 //! Last segments that a manifest implies and no packager wrote. A declared length is often that of
 //! the audio, which runs a little past the video.
+//!
+//! A sliver is under 1 s and under half of the segment before. One that is missing is left out of
+//! the video, though a real player may still ask for it and fail.
 
 use super::warnings::warn;
 use super::{Fetch, Listing};
