@@ -13,6 +13,8 @@ const LIVE_SETTINGS = {
     },
   }}),
 
+  // Shaka 5.2 keeps the part of a chunk that a broken request left, and may then fail to decode.
+  // It speeds up only once it is `liveSync.targetLatencyTolerance` (0.5 s) behind its target.
   // Shaka joins at its delay behind its own edge, and measures its latency from that point.
   shaka: ({target_latency_s, min_rate, max_rate}, lagS) => ({
     manifest: {

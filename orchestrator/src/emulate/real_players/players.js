@@ -53,6 +53,8 @@ const PLAYERS = {
       player.updateSettings(LIVE_SETTINGS.dashjs(live, rule));
       pace.askLatencyS = () => player.getCurrentLiveLatency();
     }
+    // BOLA alone adds virtual seconds to the buffer, so it can hold a rung above the link's rate
+    // and then stall. As dash.js ships, `insufficientBufferRule` guards against that.
     if (rule) {
       const isActive = name => DASHJS_RULES[rule].includes(name);
       const names = Object.keys(player.getSettings().streaming.abr.rules);
@@ -83,9 +85,11 @@ const PLAYERS = {
     player.configure({streaming: {bufferingGoal: max_buffer_s - segment_s}});
     if (live) player.configure(LIVE_SETTINGS.shaka(live, shakaLagS(live, segment_s, url)));
     if (live?.is_real) WATCH_LANDMARKS.shaka(player);
+    // Its minified build sends no state events, so even version 2 gives only an estimate.
     if (cmcd) player.configure({cmcd: {enabled: true, version: cmcd, ...cmcdEvents(cmcd)}});
     const own = respelt(settings, player.getConfiguration());
     // The connection's figure would override the one that the user gave.
+    // With that figure off and no estimate given, Shaka starts from 1 Mbit/s.
     if (own.abr?.defaultBandwidthEstimate !== undefined) own.abr.useNetworkInformation ??= false;
     if (!player.configure(own)) {
       const paths = untaken(own, player.getConfiguration()).join(', ') || '`settings`';
