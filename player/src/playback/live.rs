@@ -17,6 +17,7 @@ const JUST_AFTER_S: f64 = 0.0005;
 /// Segments this far apart still follow each other.
 const MAX_SEAM_S: f64 = SAME_CUT_S + 2.0 * JUST_AFTER_S;
 /// A burst that fits one packet cannot be timed, so a request waits until this much is ready.
+/// A frame of 200 kbit/s video fits one, so a player would otherwise never leave that rung.
 const TIMEABLE_BYTES: f64 = 3000.0;
 
 pub(super) struct Live {
