@@ -123,6 +123,7 @@ impl Copies {
             (true, _) => f64::INFINITY,
             // As hls.js does near the edge, since a target duration is rounded to seconds.
             (_, true) => trip.sent_s + self.segment_s.min(target_s).max(MIN_RELOAD_S),
+            // A playlist that brought nothing new is loaded again in half the time.
             (_, false) => trip.sent_s + (self.segment_s.min(target_s) / 2.0).max(MIN_RELOAD_S),
         };
         self.placed[list] = Some(new);
