@@ -1,4 +1,12 @@
 //! BBA-0: a straight line from the buffer level to a bitrate.
+//!
+//! Checked, against third-party implementations only: the rule for holding a rung, and the 240 s
+//! buffer.
+//!
+//! Unchecked: the 90 s reservoir and the 126 s cushion.
+//!
+//! Chosen: every default time is scaled by `max_buffer` / 240 s. The buffer is read before any
+//! wait for room, because otherwise a small buffer could never reach the top rung.
 
 use std::ops::Range;
 

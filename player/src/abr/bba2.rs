@@ -1,4 +1,10 @@
 //! BBA-2: BBA-0's line drawn over segment sizes, with a moving reservoir and a quicker start.
+//!
+//! Checked, against third-party implementations only: the reservoir of 8 to 140 s, and the first
+//! start-up threshold. The rest is unchecked.
+//!
+//! Chosen: as for BBA-0, and the start-up threshold falls linearly until the buffer reaches
+//! `top_buffer`.
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -1,5 +1,13 @@
 //! BOLA, from Spiteri, Urgaonkar and Sitaraman, "BOLA: Near-Optimal Bitrate Adaptation for Online
 //! Videos". Line numbers are those of the paper's main algorithm.
+//!
+//! Where the paper is silent, we chose as follows. A decision takes each size as the bitrate times
+//! the median segment length, and a tie goes to the lower rung. Any pause comes after the
+//! decision. The distance to either end of the video is measured from the playhead. An abandoned
+//! request sets neither the last rung nor the last throughput.
+//!
+//! To test for abandonment, the segment's size is scaled by bitrate to each lower rung. Of those
+//! that are smaller than what remains and score above zero, the best wins if it beats continuing.
 
 use std::borrow::Cow;
 
@@ -166,7 +174,8 @@ impl Abr for Bola {
 }
 
 /// γp and V·p from the paper's "BOLA Parameters". Its α is printed with the wrong sign: as
-/// printed, the first up-switch would come at a negative buffer level.
+/// printed, the first up-switch would come at a negative buffer level. The correct form is
+/// α = (S₂v₁ − S₁v₂) / (S₂ − S₁).
 fn from_buffer_marks(video: &Video, low_s: f64, max_s: f64) -> Result<(f64, f64), AbrError> {
     if low_s >= max_s {
         return Err(AbrError(format!(

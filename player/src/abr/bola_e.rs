@@ -1,5 +1,7 @@
 //! BOLA-E, dash.js's BOLA, as the Sabre simulator has it. It adds virtual seconds, the placeholder,
 //! to the buffer, so that it need not fill the buffer before it picks a high rung.
+//!
+//! Checked: against Sabre at commit 09b03bb.
 
 use super::estimate::{Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::guard::{GUARD_DECAY, GUARD_FLOOR, Guard};

@@ -1,4 +1,9 @@
 //! DYNAMIC, as the Sabre simulator has it: THROUGHPUT while the buffer is low, and then BOLA-U.
+//!
+//! Checked: against Sabre at commit 09b03bb.
+//!
+//! Chosen: it uses our own BOLA-U, whose pause applies only while it is the active rule. It always
+//! abandons as THROUGHPUT does.
 
 use super::bola::{Bola, GAMMA_P, Variant};
 use super::estimate::{FAST_HALF_LIFE, SLOW_HALF_LIFE};

@@ -1,4 +1,13 @@
 //! ELASTIC: a proportional-integral controller that steers the buffer to a target.
+//!
+//! Checked: the control law and the window against goDASH, the gains against MISL's Android
+//! player, and the 15 s target against the BOLA paper.
+//!
+//! Unchecked: that it sends requests back to back. The paper may also replace the divisor's
+//! leading 1 with 0 during a stall. Those implementations do not, so neither do we.
+//!
+//! Chosen: the integral has no limit, a divisor of zero or less means the top rung, and the buffer
+//! is read before any wait for room.
 
 use super::estimate::Window;
 use super::{Abr, AbrError, Algorithm, Decision, Kind, Param, Params, State, copies_of};

@@ -1,4 +1,11 @@
 //! FESTIVE: gradual, stable switches and randomly timed requests, so that players share a link fairly.
+//!
+//! Checked: the window, start-up, constants and waiting against haraldott/dash, and the rules for
+//! moving against the FESTIVE player in hongzimao/pensieve.
+//!
+//! Unchecked: that a switch counts as recent for 20 s. That player counts five segments.
+//!
+//! Chosen: the target buffer is at most `max_buffer` less two segments.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -1,5 +1,11 @@
 //! L2A-LL: online convex optimisation of a probability for each rung, with a virtual queue that
 //! keeps the buffer from running dry. It follows the authors' code, with every rate in one unit.
+//!
+//! Checked: against worked examples of its public code. The paper is unchecked. The authors' code
+//! differs from it.
+//!
+//! dash.js 5.0.0 and 5.1.1 mix bitrates in bit/s with throughput in kbit/s, so their queue grows a
+//! thousand times too fast. `dashjs_units` reproduces that.
 
 use super::estimate::{Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::{Abr, AbrError, Algorithm, Decision, Download, Kind, Param, Params, State, copies_of};

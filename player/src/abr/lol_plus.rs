@@ -1,5 +1,7 @@
 //! LoL+: a self-organising map with a neuron for each rung. The source searches for the weights of
 //! its distance, and the search always ends on those used here.
+//!
+//! Checked: against worked examples of its public code. The paper is unchecked.
 
 use super::estimate::{Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::{Abr, AbrError, Algorithm, Decision, Download, Kind, Param, Params, State, copies_of};

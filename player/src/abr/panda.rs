@@ -1,4 +1,12 @@
 //! PANDA, "probe and adapt": finds its share of the link as TCP does, and spaces its requests.
+//!
+//! Checked: the steps against lumisota/hollywood-api-video, and start-up and the defaults against
+//! haraldott/dash.
+//!
+//! Unchecked: `kappa` = 0.14. haraldott/dash has 0.28, and a wider dead zone.
+//!
+//! Chosen: each filter's gain is capped at 1, and the time between requests includes any wait for
+//! room.
 
 use super::{Abr, AbrError, Algorithm, Decision, Kind, Param, Params, State, copies_of};
 

@@ -1,4 +1,9 @@
 //! Stallion: a throughput rule that discounts its estimates by their deviations.
+//!
+//! Checked: against worked examples of its public code. The paper is unchecked.
+//!
+//! The authors' code has a missing bracket that takes 1 off each mean, and it runs beside two of
+//! dash.js's own rules. Neither is reproduced here.
 
 use super::estimate::Window;
 use super::{Abr, AbrError, Algorithm, Decision, Download, Kind, Param, Params, State, copies_of};

@@ -1,4 +1,9 @@
 //! THROUGHPUT, dash.js's rate-based rule, as the Sabre simulator has it.
+//!
+//! Checked: against Sabre at commit 09b03bb. The two differ in abandonment. Sabre then decides
+//! again, from an estimate that has not seen the slow download, while our player requests the rung
+//! that the rule named. Sabre checks once both 50 ms and 12,000 bits have passed, and we check
+//! every 100 ms.
 
 use super::estimate::{Estimate, Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::guard::{GUARD_DECAY, GUARD_FLOOR, Guard};

@@ -1,4 +1,12 @@
 //! MPC and RobustMPC: plan the next few segments against a forecast, and request the first of them.
+//!
+//! Checked: against the MPC in hongzimao/pensieve. Unlike that one, ours does not read sizes one
+//! segment too far ahead, carry errors between sessions, or start on the second rung.
+//!
+//! Unchecked, and left out: the paper's start-up term and its table-driven FastMPC.
+//!
+//! Chosen: `mu` is the top rung in Mbit/s, which is the published 4.3 on Pensieve's ladder. Ties
+//! go to the lower rung. A plan ignores latency and the buffer's cap.
 
 mod bound;
 mod plan;

@@ -1,4 +1,7 @@
 //! The search for the best plan: in full, or by branch and bound with the same answer.
+//!
+//! Pruning saves least when λ is near 0 and sizes are constant, because many plans then nearly
+//! tie.
 
 use super::bound::Bound;
 use super::plan::{Plan, Problem, larger};

@@ -1,5 +1,17 @@
 //! Oboe on BOLA: detects when the network changes state, and looks up the γp that did best on
 //! such a network offline.
+//!
+//! Checked: against godka/oboe-reproduce, and third-party copies of the authors' simulator, which
+//! give the 100 ms between samples.
+//!
+//! Unchecked: that the map's traces are Gaussian, and the rule for the best shift.
+//!
+//! Chosen: the map's traces have a floor of 10 kbit/s and a round trip of 100 ms, and play at most
+//! ten minutes of video. If every shift rebuffers, the one that rebuffers least wins, or the
+//! larger on a tie. V and the first γp come from BOLA-E's formulas, with marks at 10 s and
+//! `max_buffer`. Tied rungs go to the lower, where the authors take the higher. The detector keeps
+//! its 64 likeliest run lengths. A download on the lowest rung gives its mean rate for each 100
+//! ms.
 
 mod change;
 mod map;

@@ -2,6 +2,9 @@
 //!
 //! The detector needs six samples of a new state. At one for each download, a player on the top
 //! rung of a network that has slowed would stall long before it had them.
+//!
+//! On `scenarios/rivals.yaml`, Oboe rebuffers 0.19% of the time. With one sample for each
+//! download, as in godka/oboe-reproduce, it rebuffers 5.9%.
 
 use std::iter::{RepeatN, repeat_n};
 
