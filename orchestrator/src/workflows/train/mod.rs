@@ -1,4 +1,14 @@
 //! Trains a Pensieve policy on the simulator, with progress, checkpoints and a clean stop.
+//!
+//! The original uses A3C with RMSProp, learning rates of 0.0001 (policy) and 0.001 (critic), and
+//! an entropy weight that is lowered by hand. We use PPO with Adam, on the schedules in `ppo.rs`.
+//! Its advantage is the return, discounted by 0.99, less the value from a copy of the policy's
+//! network. Ours is in `experience.rs`, and our critic is two plain layers that also see the
+//! bandwidth to come, which the policy never does.
+//!
+//! A stalled second costs the top bitrate in Mbit/s, which is the original's 4.3 on its ladder.
+//! Our simulator waits for room before a request, while the original's buffer may pass its cap by
+//! a segment. The weights that are kept are the last round's: validation selects nothing.
 
 mod adam;
 mod checkpoint;

@@ -2,6 +2,12 @@
 //!
 //! The public items are what a trainer and a run's record need. To play, take `pensieve` from
 //! [`ALGORITHMS`](super::ALGORITHMS).
+//!
+//! The state and the network's layout are the original's, with three exceptions. The first layer
+//! has 32 dense units for each group by default, where the original has 128 (its paper's
+//! convolutions act as dense layers in its released code). Inputs are on logarithmic scales set by
+//! the ladder, and capped, where the original's are in fixed units. And the number of segments
+//! left is fed in as the paper intends, where the released code feeds a segment size in its place.
 
 mod agent;
 mod network;
