@@ -69,7 +69,10 @@ fn all_but_three_downloads_take_within_a_tenth_of_the_kernels_times() {
             misses.extend((error.abs() > 0.1).then_some(case));
         }
     }
-    // The packet link misses these as well, and the model agrees with it.
+    // The packet link misses these as well, and the model agrees with it. On Linux 7.3, the first
+    // takes 0.73 or 0.86 s, as the idle window is halved three times or four. The second takes
+    // 0.20 s if the server writes the body at once, and 0.12 s if it writes 64 kB at a time. The
+    // third takes 0.87 to 0.88 s, and the cause of the table's 0.98 s is not known.
     let known = [
         "cubic, 2 Mbit/s, 100000 B, after idle",
         "cubic, 50 Mbit/s, 100000 B, next",
