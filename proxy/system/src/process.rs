@@ -1,4 +1,6 @@
 //! A child process that cannot outlive us, with all that it starts.
+//!
+//! Only a process that leaves the child's process group, as a daemon does, can survive.
 
 use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
