@@ -1,4 +1,4 @@
-"""Tunes BOLA's `gamma_p` with Optuna on synthetic 3G traces, and checks it on others."""
+"""Tunes BOLA's `gamma_p` for a 60 s buffer on synthetic 3G traces, and checks it on others."""
 
 from statistics import fmean
 
@@ -15,6 +15,7 @@ def qoe_lin(gamma_p: float, first_seed: int) -> float:
         {
             "network": {"trace": "synthetic-3g", "count": 40, "seed": first_seed},
             "abr": {"name": "bola-o", "gamma_p": gamma_p},
+            "max_buffer": "60s",
         }
     )
     return fmean(row["qoe_lin"] for row in rows)

@@ -55,7 +55,7 @@ def test_a_policy_plays_live(testbed, read_csv):
 
 
 def test_reviews_abandon_and_reasons_are_logged():
-    (row,) = sim(SHORT, abr=functools.partial(Share, 3), requests=True)
+    (row,) = sim(SHORT, network="2Mbps", abr=functools.partial(Share, 3), requests=True)
     assert row["abr"] == "Share" and row["abandons"] > 0
     assert row["requests"][0]["reason"] == "share"
 

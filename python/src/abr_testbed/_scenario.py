@@ -42,13 +42,14 @@ class _Writer:
             raise Error(f"the scenario cannot be read: {error}") from error
 
     def _plain(self, value: Any) -> object:
+        # NumPy's values come first, since they have a `choose` of their own.
+        if hasattr(value, "tolist"):
+            return value.tolist()
         check_maker(value)
         if callable(value):
             return self._name(value)
         if isinstance(value, os.PathLike):
             return os.fsdecode(value)
-        if hasattr(value, "tolist"):
-            return value.tolist()
         if isinstance(value, Mapping):
             return dict(value)
         # A set's order would differ from run to run, and with it the sessions' numbers.
