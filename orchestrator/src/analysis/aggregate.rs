@@ -43,6 +43,11 @@ pub(crate) fn value(row: &Row, figure: Figure) -> Option<f64> {
     if is_void { None } else { row.figure(figure) }
 }
 
+/// A session's network, under one label for all points of a sweep, as they are not independent.
+pub(crate) fn unswept_network(row: &Row) -> &str {
+    row.sweep.as_ref().and_then(|point| point.network.as_ref()).unwrap_or(&row.network)
+}
+
 /// The sessions of one algorithm with one video, buffer and number of players.
 pub(crate) struct Group<'a> {
     /// The algorithm, and whichever of the other three vary in the run.
@@ -99,6 +104,12 @@ impl<'a> Group<'a> {
             share(self.count(Status::Failed) + frameless),
             share(self.count(Status::Failed)),
         ]
+    }
+
+    /// Whether the two had the same task. Scores on other videos, or among more players, mean other things.
+    pub(crate) fn is_rival_of(&self, other: &Self) -> bool {
+        let firsts = self.rows.first().zip(other.rows.first());
+        firsts.is_some_and(|(a, b)| a.video == b.video && a.players == b.players)
     }
 
     pub(crate) fn is_estimate(&self) -> bool {

@@ -3,6 +3,9 @@
 pub(crate) mod aggregate;
 pub(crate) mod compare;
 pub(crate) mod expect;
+pub(crate) mod head_to_head;
+pub(crate) mod paired;
 pub(crate) mod ranking;
 mod significance;
 pub(crate) mod statistics;
+pub(crate) mod sweep;

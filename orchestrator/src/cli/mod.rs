@@ -77,7 +77,7 @@ enum Command {
     Train(train::Args),
     /// Remake a stored run's report
     Report(report::Args),
-    /// Compare two runs, and exit 1 on a regression
+    /// Compare two runs and exit 1 on a regression, or compare two algorithms of one run
     Compare(compare::Args),
     /// Join the shards of a run
     Merge(merge::Args),

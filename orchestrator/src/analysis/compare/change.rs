@@ -51,7 +51,7 @@ pub(crate) struct Change {
     pub(super) lag_allowance: f64,
 }
 
-fn by_name<S: Serializer>(figure: &Figure, serializer: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn by_name<S: Serializer>(figure: &Figure, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(figure.name())
 }
 

@@ -13,7 +13,7 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub(crate) use change::{Change, Outcome};
+pub(crate) use change::{Change, Outcome, by_name};
 pub(crate) use gate::{DEFAULT_NETWORK_FACTOR, Gate, Tolerance};
 pub(crate) use measure::CONFIDENCE;
 use measure::Measured;

@@ -44,7 +44,25 @@ fn by_unfinished(a: &[f64; 3], b: &[f64; 3]) -> Ordering {
 
 impl<'a> Ranking<'a> {
     pub(crate) fn of(rows: &'a [Row]) -> Self {
-        let Self { groups, trials } = Self::level(aggregate::groups(rows));
+        Self::ranked(aggregate::groups(rows))
+    }
+
+    /// The ranking on one network set alone. The groups keep their labels.
+    pub(crate) fn within(&self, network_set: &str) -> Self {
+        let is_in = |row: &&Row| row.network_set.as_deref() == Some(network_set);
+        let part = |it: &Group<'a>| {
+            Group::new(it.label.clone(), it.rows.iter().copied().filter(is_in).collect())
+        };
+        Self::ranked(self.groups.iter().map(part).filter(|group| !group.rows.is_empty()).collect())
+    }
+
+    /// Groups at different points of a sweep, in this order, with means over the same networks.
+    pub(super) fn across_points(groups: Vec<Group<'a>>) -> Self {
+        Self::level(groups, aggregate::unswept_network)
+    }
+
+    fn ranked(groups: Vec<Group<'a>>) -> Self {
+        let Self { groups, trials } = Self::level(groups, |row| &row.network);
         let utility = |group: &Group<'_>| group.mean(Figure::Utility).unwrap_or(f64::NEG_INFINITY);
         let mut keyed: Vec<_> =
             groups.into_iter().map(|it| (it.unfinished_shares(), utility(&it), it)).collect();
@@ -67,7 +85,7 @@ impl<'a> Ranking<'a> {
                 part.push(Group::new(group.label.clone(), rows));
             }
         }
-        parts.into_iter().map(Self::level).collect()
+        parts.into_iter().map(|groups| Self::level(groups, |row| &row.network)).collect()
     }
 
     /// The networks that the sessions played on, in matrix order.
@@ -81,11 +99,11 @@ impl<'a> Ranking<'a> {
     }
 
     /// Narrows each group to the trials that all have a result in, and keeps their order.
-    fn level(mut groups: Vec<Group<'a>>) -> Self {
+    fn level(mut groups: Vec<Group<'a>>, network_of: fn(&Row) -> &str) -> Self {
         let (mut trials, mut places) = (Vec::new(), HashMap::new());
         let mut place_of = |row: &&'a Row| {
-            *places.entry((row.network.as_str(), row.repeat)).or_insert_with(|| {
-                trials.push(Trial { network: &row.network, is_counted: true, figures: 0 });
+            *places.entry((network_of(row), row.repeat)).or_insert_with(|| {
+                trials.push(Trial { network: network_of(row), is_counted: true, figures: 0 });
                 trials.len() - 1
             })
         };

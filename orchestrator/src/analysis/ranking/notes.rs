@@ -26,10 +26,15 @@ const LEADING_FIGURES: [Figure; 9] = [
 impl Ranking<'_> {
     /// A sentence for each thing that a reader of the means must know.
     pub(crate) fn notes(&self) -> Vec<String> {
+        self.omissions().into_iter().chain(self.order()).chain(self.estimates()).collect()
+    }
+
+    /// Those of the notes that say what the means leave out.
+    pub(crate) fn omissions(&self) -> Vec<String> {
         let of_groups: Vec<String> =
             self.groups.iter().filter_map(|it| self.missing_means(it)).collect();
         let of_all = [self.left_out(), self.unknown_figures()].into_iter().flatten();
-        of_all.chain(abridged(&of_groups)).chain(self.order()).chain(self.estimates()).collect()
+        of_all.chain(abridged(&of_groups)).collect()
     }
 
     fn left_out(&self) -> Option<String> {

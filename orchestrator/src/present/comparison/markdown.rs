@@ -31,7 +31,7 @@ fn list(sentences: &[String]) -> Option<String> {
     (!items.is_empty()).then(|| items.join("\n"))
 }
 
-fn table(Table { headings, rows }: &Table) -> String {
+pub(super) fn table(Table { headings, rows }: &Table) -> String {
     let line = |cells: Vec<String>| format!("| {} |", cells.join(" | "));
     let rule = "|---".repeat(headings.len() - NUMBER_COLUMNS - 1) + &"|--:".repeat(NUMBER_COLUMNS);
     let mut lines = vec![line(headings.iter().map(|&it| it.into()).collect()), rule + "|---|"];

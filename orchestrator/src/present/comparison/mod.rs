@@ -1,22 +1,17 @@
-//! A comparison of two runs, in each form that people and CI systems read.
+//! A comparison of two runs or two algorithms, in each form that people and CI systems read.
 
+mod format;
+pub(crate) mod head_to_head;
 mod junit;
 mod markdown;
 mod text;
 
 use anyhow::Result;
 
+pub(crate) use format::Format;
 pub(crate) use markdown::{bullets, escaped, markdown};
 
 use crate::analysis::compare::Comparison;
-
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub(crate) enum Format {
-    Text,
-    Markdown,
-    Json,
-    Junit,
-}
 
 pub(crate) fn render(comparison: &Comparison, format: Format) -> Result<String> {
     Ok(match format {
