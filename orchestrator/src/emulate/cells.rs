@@ -221,6 +221,7 @@ impl LiveRun {
         };
         clock.sleep_until(cell.start_s(player)).await;
         let handle = self.live_sessions.add(&score::blank_row(cell, player), Some(link));
+        handle.set_video_length(cell.video_of(player).content.duration_s());
         match ready {
             ReadyPlayer::Ours(playback, client) => {
                 play_watched((cell, player), *playback, &client, clock, &handle).await

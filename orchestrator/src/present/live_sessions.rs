@@ -61,6 +61,8 @@ struct RunningSession {
     abr: String,
     link: Option<Link>,
     reader: OnceLock<Reader>,
+    /// How much video it has to play, if that is known.
+    length_s: OnceLock<f64>,
 }
 
 /// What the ended sessions of one network and algorithm add up to.
@@ -123,6 +125,7 @@ impl LiveSessions {
             abr,
             link,
             reader: OnceLock::new(),
+            length_s: OnceLock::new(),
         });
         state.running.insert(row.session, Arc::clone(&running));
         let downloads = self.downloads.with_label_values(&[&self.scenario, &pair.0, &pair.1]);
@@ -143,6 +146,18 @@ impl LiveSessions {
             labels_link: previous_link.replace(running.link_id) != Some(running.link_id),
         };
         listed.iter().map(snapshot).collect()
+    }
+
+    /// The mean share of its video that a running session has played, judged by the first `limit`.
+    pub(super) fn played_share(&self, limit: usize) -> f64 {
+        let listed: Vec<Arc<RunningSession>> =
+            self.state().running.values().take(limit).cloned().collect();
+        let share = |running: &Arc<RunningSession>| {
+            let (now, length_s) =
+                (running.reader.get()?(), running.length_s.get().filter(|it| **it > 0.0)?);
+            Some(((now.elapsed_s - now.startup_s - now.rebuffer_s) / length_s).clamp(0.0, 1.0))
+        };
+        listed.iter().filter_map(share).sum::<f64>() / listed.len().max(1) as f64
     }
 
     pub(crate) fn running_count(&self) -> usize {
@@ -179,6 +194,10 @@ impl SessionHandle {
     /// Sets how the player is read. It is called at each look, so readings move between events too.
     pub(crate) fn read_with(&self, reader: impl Fn() -> Reading + Send + Sync + 'static) {
         self.running.reader.get_or_init(|| Box::new(reader));
+    }
+
+    pub(crate) fn set_video_length(&self, length_s: f64) {
+        self.running.length_s.get_or_init(|| length_s);
     }
 
     pub(crate) fn time_download(&self, elapsed_s: f64) {

@@ -26,35 +26,44 @@ pub(super) struct Networks<'a> {
     places: HashMap<&'a str, usize>,
     /// By place. The network with the lowest mean utility has rank 0.
     ranks: Vec<usize>,
+    /// The same, among the networks of its own set.
+    ranks_in_set: Vec<usize>,
 }
 
 impl<'a> Networks<'a> {
-    pub(super) fn of(rows: &'a [Row]) -> Self {
-        let (mut labels, mut places, mut utilities) = (Vec::new(), HashMap::new(), Vec::new());
-        for rows in rows.chunk_by(|a, b| a.network == b.network) {
-            let label = rows[0].network.as_str();
-            let place = *places.entry(label).or_insert_with(|| {
-                labels.push(label);
+    pub(super) fn of(rows: impl IntoIterator<Item = &'a Row>) -> Self {
+        let (mut labels, mut places) = (Vec::new(), HashMap::new());
+        let (mut utilities, mut sets) = (Vec::new(), Vec::new());
+        for row in rows {
+            let place = *places.entry(row.network.as_str()).or_insert_with(|| {
+                labels.push(row.network.as_str());
+                sets.push(&row.network_set);
                 utilities.push(Tally::default());
                 labels.len() - 1
             });
-            rows.iter().for_each(|row| utilities[place].add(row, Figure::Utility));
+            utilities[place].add(row, Figure::Utility);
         }
         let utility = |&place: &usize| utilities[place].mean().unwrap_or(f64::NEG_INFINITY);
         let mut worst_first: Vec<usize> = (0..labels.len()).collect();
         worst_first.sort_by(|a, b| utility(a).total_cmp(&utility(b)));
-        let mut ranks = vec![0; labels.len()];
+        let (mut ranks, mut ranks_in_set) = (vec![0; labels.len()], vec![0; labels.len()]);
+        let mut counts = HashMap::new();
         for (rank, place) in worst_first.into_iter().enumerate() {
             ranks[place] = rank;
+            ranks_in_set[place] = *counts.entry(sets[place]).and_modify(|it| *it += 1).or_insert(0);
         }
-        Self { labels, places, ranks }
+        Self { labels, places, ranks, ranks_in_set }
     }
 
     pub(super) fn count(&self) -> usize {
         self.labels.len()
     }
 
-    pub(super) fn rank(&self, row: &Row) -> usize {
+    pub(super) fn rank_in_set(&self, row: &Row) -> usize {
+        self.ranks_in_set[self.places[row.network.as_str()]]
+    }
+
+    fn rank(&self, row: &Row) -> usize {
         self.ranks[self.places[row.network.as_str()]]
     }
 

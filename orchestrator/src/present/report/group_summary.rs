@@ -1,22 +1,27 @@
 //! How one group did over all its networks: means, intervals and distributions.
 
+use std::collections::HashMap;
+
 use serde::Serialize;
 
 use super::grid::Column;
-use crate::analysis::aggregate::{Group, Tally};
+use crate::analysis::aggregate::{Group, Tally, unswept_network};
 use crate::analysis::statistics;
 use crate::experiment::figure::Figure;
 use crate::results::{Row, rounded};
 
 const CONFIDENCE: f64 = 0.95;
 /// Resampling is the costliest part of a report, so only the figures that rank get an interval.
-const RANKED_FIGURES: [Figure; 4] =
+pub(super) const RANKED_FIGURES: [Figure; 4] =
     [Figure::Utility, Figure::QoeLin, Figure::BitrateKbps, Figure::RebufferRatio];
 const MAX_QUANTILES: usize = 100;
 
 #[derive(Serialize)]
-pub(super) struct GroupSummary {
+pub(super) struct GroupSummary<'a> {
     label: String,
+    /// These tell its closest rivals.
+    max_buffer_s: Option<f64>,
+    mix: Option<&'a str>,
     session_count: usize,
     /// These order a ranking before its figure does.
     unfinished: [f64; 3],
@@ -29,25 +34,31 @@ pub(super) struct GroupSummary {
 #[derive(Serialize)]
 struct Spread {
     mean: f64,
+    median: f64,
     interval: Option<[f64; 2]>,
     /// All the values in order, or evenly ranked ones from the least to the greatest.
     quantiles: Vec<f64>,
 }
 
-impl GroupSummary {
-    pub(super) fn new(group: &Group<'_>, column: Column, seed: u64) -> Self {
+impl<'a> GroupSummary<'a> {
+    pub(super) fn new(group: &Group<'a>, column: Column, seed: u64) -> Self {
         let units = independent_units(&group.counted);
         let spread = |figure: Figure| {
             let mean = group.mean(figure)?;
             let is_ranked = RANKED_FIGURES.contains(&figure);
+            let mut values: Vec<f64> = group.values(figure).collect();
+            values.sort_unstable_by(f64::total_cmp);
             Some(Spread {
+                median: rounded(values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])),
                 mean: rounded(mean),
                 interval: is_ranked.then(|| interval(&units, figure, mean, seed)).flatten(),
-                quantiles: quantiles(group.values(figure).collect()),
+                quantiles: quantiles(values),
             })
         };
         Self {
             label: group.marked_label(),
+            max_buffer_s: group.rows[0].max_buffer_s,
+            mix: group.rows[0].mix.as_deref(),
             unfinished: group.unfinished_shares(),
             session_count: group.rows.len(),
             share_of_bound: group.share_of_bound(),
@@ -57,20 +68,34 @@ impl GroupSummary {
     }
 }
 
-/// The sessions by network or, if there is only one, by repeat. Repeats on one network, and players
-/// on one link, are so alike that counting each would make an interval far too narrow.
-fn independent_units<'a>(rows: &'a [&'a Row]) -> Vec<&'a [&'a Row]> {
-    let by_network: Vec<_> = rows.chunk_by(|a, b| a.network == b.network).collect();
-    if by_network.len() > 1 {
-        by_network
-    } else {
-        rows.chunk_by(|a, b| a.repeat == b.repeat).collect()
+/// The sessions by network or, if there is only one, by repeat. Repeats on one network, its points in
+/// a sweep, and players on one link are so alike that counting each would make an interval far too narrow.
+pub(super) fn independent_units<'a>(rows: &[&'a Row]) -> Vec<Vec<&'a Row>> {
+    let by_network = gathered(rows, unswept_network);
+    if by_network.len() > 1 { by_network } else { gathered(rows, |row| row.repeat) }
+}
+
+fn gathered<'a, K: Eq + std::hash::Hash>(
+    rows: &[&'a Row],
+    key: fn(&'a Row) -> K,
+) -> Vec<Vec<&'a Row>> {
+    let (mut places, mut units) = (HashMap::new(), Vec::<Vec<&Row>>::new());
+    for &row in rows {
+        let place = *places.entry(key(row)).or_insert(units.len());
+        units.resize_with(units.len().max(place + 1), Vec::new);
+        units[place].push(row);
     }
+    units
 }
 
 /// The interval of `mean`, if at least two units have the figure.
-fn interval(units: &[&[&Row]], figure: Figure, mean: f64, seed: u64) -> Option<[f64; 2]> {
-    let tally = |rows: &&[&Row]| Tally::of(rows.iter().copied(), figure);
+pub(super) fn interval(
+    units: &[Vec<&Row>],
+    figure: Figure,
+    mean: f64,
+    seed: u64,
+) -> Option<[f64; 2]> {
+    let tally = |rows: &Vec<&Row>| Tally::of(rows.iter().copied(), figure);
     let tallies: Vec<Tally> = units.iter().map(tally).filter(|tally| tally.count > 0.0).collect();
     if tallies.len() < 2 {
         return None;
@@ -95,6 +120,7 @@ fn quantiles(mut values: Vec<f64>) -> Vec<f64> {
 mod tests {
     use super::*;
     use crate::analysis::aggregate::groups;
+    use crate::experiment::sweep_point::SweepPoint;
 
     /// Of sessions given as network, repeat and utility.
     fn utility_interval(sessions: &[(&str, usize, f64)]) -> Option<[f64; 2]> {
@@ -121,6 +147,19 @@ mod tests {
     fn one_network_has_an_interval_only_if_it_was_repeated() {
         assert_eq!(utility_interval(&[("a", 0, 1.0), ("a", 0, 2.0)]), None);
         assert_eq!(utility_interval(&[("a", 0, 1.0), ("a", 1, 2.0)]), Some([1.0, 2.0]));
+    }
+
+    #[test]
+    fn the_points_of_a_swept_network_are_one_unit() {
+        let row = |(network, point): (&str, usize)| Row {
+            network: format!("{network} {point}"),
+            sweep: Some(
+                SweepPoint { network: Some(network.into()), ..SweepPoint::default() }.into(),
+            ),
+            ..Row::default()
+        };
+        let rows = [("a", 0), ("b", 0), ("a", 1), ("b", 1)].map(row);
+        assert!(independent_units(&Vec::from_iter(&rows)).iter().map(Vec::len).eq([2, 2]));
     }
 
     #[test]

@@ -13,10 +13,10 @@ use serde::Serialize;
 use serde_json::json;
 use testbed_proxy::{Body, Handler, full_body, handler_fn, text_response};
 
-use super::page;
 use super::recorder::{MAX_WATCHED, Recorder, Track};
+use super::{page, trimmed};
 use crate::present::live_sessions::LiveSessions;
-use crate::results::OVERLOAD_LAG_MS;
+use crate::results::{OVERLOAD_LAG_MS, Status};
 
 const SAMPLE_PERIOD: Duration = Duration::from_millis(100);
 const UPDATE_PERIOD: Duration = Duration::from_millis(500);
@@ -32,6 +32,10 @@ struct Update {
     tick: u64,
     running_count: usize,
     ended_count: usize,
+    failed_count: usize,
+    timed_out_count: usize,
+    /// The ended sessions, and the parts of the running ones that have been played.
+    sessions_done: f64,
     is_complete: bool,
     tracks: Vec<Track>,
 }
@@ -81,13 +85,17 @@ impl Shared {
     }
 
     fn update_since(&self, tick: u64) -> Update {
-        let (running_count, ended_count) =
-            (self.live_sessions.running_count(), self.live_sessions.ended_count());
+        let ended = self.live_sessions.state().ended;
+        let (running_count, ended_count) = (self.live_sessions.running_count(), ended.iter().sum());
+        let played = running_count as f64 * self.live_sessions.played_share(MAX_WATCHED);
         let recorder = self.recorder();
         Update {
             tick: recorder.tick,
             running_count,
             ended_count,
+            failed_count: ended[Status::Failed as usize],
+            timed_out_count: ended[Status::Timeout as usize],
+            sessions_done: trimmed(ended_count as f64 + played, 3),
             is_complete: (1..=ended_count).contains(&self.live_sessions.session_count),
             tracks: recorder.since(tick),
         }

@@ -8,13 +8,16 @@ mod group_summary;
 mod live;
 mod overview;
 mod page;
+mod pairs;
 mod recorder;
+mod sweep;
 mod timeline;
 mod trend;
+mod view;
 
 pub(crate) use live::live_page;
 pub(crate) use overview::write;
-pub(crate) use trend::{Night, Verdict, write_trend};
+pub(crate) use trend::{Night, Regression, Verdict, write_comparisons, write_trend};
 
 /// Rounded to `decimals`, which keeps a page small.
 fn trimmed(value: f64, decimals: i32) -> f64 {

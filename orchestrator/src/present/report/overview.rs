@@ -1,24 +1,25 @@
 //! `report.html`: what it says of a run.
 
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
 use anyhow::Result;
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::captions::{self, Caption};
-use super::grid::{Column, Networks, is_troubled};
-use super::group_summary::GroupSummary;
+use super::grid::Networks;
 use super::page;
 use super::timeline::Timelines;
+use super::view::View;
 use crate::analysis::ranking::Ranking;
 use crate::experiment::matrix::Shard;
 use crate::experiment::scenario::Transport;
-use crate::results::{Engine, OVERLOAD_LAG_MS, Row, Status, StoredRun};
-use crate::results::{above_bound, changes_note};
+use crate::results::{Engine, Row, StoredRun, above_bound, changes_note};
 use crate::support::files;
 
-/// Only the best groups are shown, past this many.
-const MAX_GROUPS: usize = 64;
-const MAX_LISTED_TROUBLES: usize = 50;
+/// Each network set costs a view of its own, so only the largest can be chosen past this many.
+const MAX_NETWORK_SETS: usize = 8;
 
 #[derive(Serialize)]
 struct Overview<'a> {
@@ -30,57 +31,25 @@ struct Overview<'a> {
     shard: Shard,
     synthetic: Option<String>,
     transports: Option<String>,
-    session_count: usize,
     unfinished_count: usize,
-    /// What the means leave out, and which are estimates.
-    notes: Vec<String>,
-    /// Sessions of other players whose figures are not estimates.
-    outside_count: usize,
-    network_count: usize,
-    group_count: usize,
-    trouble: Trouble<'a>,
     above_bound: Option<String>,
     figures: Vec<Caption>,
-    /// Best first.
-    groups: Vec<GroupSummary>,
-    lines: Vec<String>,
-    lines_are_pooled: bool,
+    #[serde(flatten)]
+    whole: View<'a>,
+    network_set_count: usize,
+    /// Empty unless there are several.
+    network_sets: Vec<View<'a>>,
     timelines: Timelines<'a>,
-}
-
-#[derive(Serialize)]
-struct Trouble<'a> {
-    failed: usize,
-    timed_out: usize,
-    overloaded: usize,
-    overload_lag_ms: f64,
-    /// A session may be both overloaded and failed, so this is not the sum.
-    count: usize,
-    listed: Vec<&'a Row>,
-}
-
-impl<'a> Trouble<'a> {
-    fn of(rows: &'a [Row]) -> Self {
-        let mut troubled: Vec<&Row> = rows.iter().filter(|row| is_troubled(row)).collect();
-        troubled.sort_by_key(|row| (row.status != Status::Failed, row.status != Status::Timeout));
-        let count = |is_one: fn(&Row) -> bool| troubled.iter().filter(|row| is_one(row)).count();
-        Self {
-            failed: count(|row| row.status == Status::Failed),
-            timed_out: count(|row| row.status == Status::Timeout),
-            overloaded: count(|row| row.overloaded),
-            overload_lag_ms: OVERLOAD_LAG_MS,
-            count: troubled.len(),
-            listed: troubled.into_iter().take(MAX_LISTED_TROUBLES).collect(),
-        }
-    }
 }
 
 /// Writes `report.html` in the run's folder.
 pub(crate) fn write(run: &StoredRun) -> Result<()> {
     let (manifest, rows) = (&run.manifest, &run.rows);
-    let (ranking, networks) = (Ranking::of(rows), Networks::of(rows));
-    let groups = &ranking.groups;
-    let shown = &groups[..groups.len().min(MAX_GROUPS)];
+    let ranking = Ranking::of(rows);
+    let mut whole = View::new(None, &Vec::from_iter(rows), &ranking, manifest.seed);
+    whole.notes.extend(changes_note(manifest.change_count()));
+    let sets = network_sets(rows);
+    let offered = if sets.len() > 1 { &sets[..sets.len().min(MAX_NETWORK_SETS)] } else { &[] };
     let overview = Overview {
         engine: manifest.engine,
         speed: manifest.speed,
@@ -92,26 +61,29 @@ pub(crate) fn write(run: &StoredRun) -> Result<()> {
         transports: manifest.scenario["network"]
             .as_array()
             .and_then(|it| Transport::sentence_of(it)),
-        session_count: rows.len(),
         unfinished_count: run.unfinished_count(),
-        notes: ranking.notes().into_iter().chain(changes_note(manifest.change_count())).collect(),
-        outside_count: rows
-            .iter()
-            .filter(|row| row.scored_by.is_some() && !row.is_estimate())
-            .count(),
-        network_count: networks.count(),
-        group_count: groups.len(),
-        trouble: Trouble::of(rows),
         above_bound: above_bound(rows),
         figures: captions::captions(),
-        groups: shown
+        whole,
+        network_set_count: sets.len(),
+        network_sets: offered
             .par_iter()
-            .zip(Column::all(&ranking, shown.len(), &networks))
-            .map(|(group, column)| GroupSummary::new(group, column, manifest.seed))
+            .map(|(name, rows)| View::new(Some(name), rows, &ranking.within(name), manifest.seed))
             .collect(),
-        lines: networks.lines(),
-        lines_are_pooled: networks.are_pooled(),
-        timelines: Timelines::of(run, groups, &networks),
+        timelines: Timelines::of(run, &ranking.groups, &Networks::of(rows)),
     };
     files::replace(&run.dir.join("report.html"), page::REPORT.render(&manifest.name, overview)?)
+}
+
+/// Each set's name and sessions, the largest first and otherwise in matrix order.
+fn network_sets(rows: &[Row]) -> Vec<(&str, Vec<&Row>)> {
+    let mut sets = HashMap::<&str, Vec<&Row>>::new();
+    for row in rows {
+        if let Some(name) = &row.network_set {
+            sets.entry(name).or_default().push(row);
+        }
+    }
+    let mut sets = Vec::from_iter(sets);
+    sets.sort_by_key(|&(name, ref rows)| (Reverse(rows.len()), rows[0].session, name));
+    sets
 }

@@ -15,8 +15,12 @@ macro_rules! script {
     ($($name:literal),*) => {
         concat!(
             include_str!("web/dom.js"),
+            include_str!("web/colours.js"),
+            include_str!("web/names.js"),
             include_str!("web/chart.js"),
+            include_str!("web/outliers.js"),
             include_str!("web/panel.js"),
+            include_str!("web/zoom.js"),
             $(include_str!(concat!("web/", $name, ".js")),)*
         )
     };
@@ -31,13 +35,25 @@ pub(super) struct Page {
 
 pub(super) const REPORT: Page = Page {
     kind: "report",
-    script: script!("notices", "comparison", "heatmap", "timeline", "report"),
+    script: script!(
+        "notices",
+        "comparison",
+        "paired",
+        "answer",
+        "heatmap",
+        "sweep",
+        "timeline",
+        "cards",
+        "report"
+    ),
     connect_source: "'none'",
 };
 pub(super) const LIVE: Page =
     Page { kind: "live", script: script!("timeline", "live"), connect_source: "'self'" };
 pub(super) const TREND: Page =
-    Page { kind: "trend", script: script!("trend"), connect_source: "'none'" };
+    Page { kind: "trend", script: script!("changes", "trend"), connect_source: "'none'" };
+pub(super) const COMPARISON: Page =
+    Page { kind: "comparison", script: script!("changes", "night"), connect_source: "'none'" };
 
 impl Page {
     /// The whole HTML document. Its script finds `data` in the constant of that name.
@@ -70,7 +86,7 @@ mod tests {
     #[test]
     fn users_text_adds_no_markup() {
         let hostile = "</script></title><!--<img src=x>\"=1+1\n{{ 7 * 7 }}";
-        for page in [REPORT, LIVE, TREND] {
+        for page in [REPORT, LIVE, TREND, COMPARISON] {
             let (plain, html) = (page.render("a", "a").unwrap(), page.render(hostile, hostile));
             let html = html.unwrap();
             assert_eq!(html.matches('<').count(), plain.matches('<').count());
@@ -81,7 +97,7 @@ mod tests {
 
     #[test]
     fn no_script_parses_text_as_markup() {
-        for script in [REPORT.script, LIVE.script, TREND.script] {
+        for script in [REPORT.script, LIVE.script, TREND.script, COMPARISON.script] {
             for sink in ["innerHTML", "outerHTML", "insertAdjacentHTML", "document.write"] {
                 assert!(!script.contains(sink), "{sink}");
             }

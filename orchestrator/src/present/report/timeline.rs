@@ -53,6 +53,7 @@ struct Timeline<'a> {
     session: usize,
     label: &'a str,
     network: &'a str,
+    network_set: Option<&'a str>,
     status: Status,
     overloaded: bool,
     is_estimate: bool,
@@ -89,6 +90,7 @@ impl<'a> Timelines<'a> {
                 session: row.session,
                 label,
                 network: &row.network,
+                network_set: row.network_set.as_deref(),
                 status: row.status,
                 overloaded: row.overloaded,
                 is_estimate: row.is_estimate(),
@@ -136,7 +138,7 @@ fn or_warn<T>(read: Result<Option<T>>) -> Option<T> {
     read.inspect_err(|error| output::warn(format!("{error:#}; the report leaves it out"))).ok()?
 }
 
-/// Troubled sessions, then every group's first repeat on the worst networks, with their labels.
+/// Troubled sessions, then every group's first repeat on each set's worst networks, with their labels.
 fn choose<'a>(groups: &'a [Group<'a>], networks: &Networks<'_>) -> Vec<(&'a Row, &'a str)> {
     let mut troubled = 0;
     let mut candidates = Vec::new();
@@ -144,7 +146,8 @@ fn choose<'a>(groups: &'a [Group<'a>], networks: &Networks<'_>) -> Vec<(&'a Row,
         for &row in &group.rows {
             troubled += usize::from(is_troubled(row));
             let is_urgent = is_troubled(row) && troubled <= MAX_TROUBLED_SESSIONS;
-            let order = (!is_urgent, row.repeat, networks.rank(row), row.player, row.session);
+            let order =
+                (!is_urgent, row.repeat, networks.rank_in_set(row), row.player, row.session);
             candidates.push((order, (row, group.label.as_str())));
             if candidates.len() == 8 * MAX_SESSIONS {
                 candidates.select_nth_unstable_by_key(MAX_SESSIONS, |(order, _)| *order);

@@ -9,6 +9,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::{captions, page};
+use crate::analysis::compare::{Change, Comparison};
 use crate::analysis::ranking::Ranking;
 use crate::experiment::figure::Figure;
 use crate::results::{self, StoredRun};
@@ -16,6 +17,8 @@ use crate::support::files;
 
 /// Older nights are left off the page, but for the baseline.
 const MAX_NIGHTS: usize = 400;
+/// A night keeps this many regressions of each comparison, those of means first.
+const MAX_REGRESSIONS: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -62,6 +65,41 @@ pub(crate) struct Night {
     pub(crate) commit: Option<String>,
     #[serde(default)]
     pub(crate) note: Option<String>,
+    /// Empty too for a night stored before these were kept.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) regressions: Vec<Regression>,
+    /// The file in its folder that shows its comparisons. It is looked for when the page is written.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) comparison_file: Option<String>,
+}
+
+/// A figure that lost more than its tolerance.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Regression {
+    /// The title of the comparison that found it.
+    against: String,
+    abr: String,
+    /// `None` for the mean over all networks.
+    network: Option<String>,
+    figure: String,
+    base: f64,
+    head: f64,
+    tolerance: f64,
+}
+
+impl Regression {
+    pub(crate) fn all_in(title: &str, comparison: &Comparison) -> Vec<Self> {
+        let regression = |change: &Change| Self {
+            against: title.into(),
+            abr: change.abr.clone(),
+            network: change.network.clone(),
+            figure: change.figure.name().into(),
+            base: results::rounded(change.base),
+            head: results::rounded(change.head),
+            tolerance: results::rounded(change.tolerance.unwrap_or_default()),
+        };
+        comparison.regressions().take(MAX_REGRESSIONS).map(regression).collect()
+    }
 }
 
 /// What a night's means are of.
@@ -94,6 +132,8 @@ impl Night {
             changes: Vec::new(),
             commit: None,
             note: None,
+            regressions: Vec::new(),
+            comparison_file: None,
         };
         night.measure(run);
         night
@@ -125,6 +165,23 @@ impl Night {
             estimated: estimated.map(|group| group.label.clone()).collect(),
         });
     }
+}
+
+/// Writes the page that the trend links to for a night's comparisons, which come with their titles.
+pub(crate) fn write_comparisons(
+    path: &Path,
+    run: &StoredRun,
+    comparisons: &[(&str, &Comparison)],
+) -> Result<()> {
+    let described = comparisons
+        .iter()
+        .map(|(title, it)| json!({ "title": title, "headline": it.headline(), "found": it }));
+    let data = json!({
+        "figures": captions::captions(),
+        "started_at": run.manifest.started_at,
+        "comparisons": described.collect::<Vec<_>>(),
+    });
+    files::replace(path, page::COMPARISON.render(&run.manifest.name, data)?)
 }
 
 /// Writes the page at `path`. The nights are oldest first.

@@ -20,6 +20,8 @@ const FORMAT_VERSION: u64 = 1;
 const INDEX: &str = "history.json";
 const LOCK: &str = "history.lock";
 const TREND: &str = "trend.html";
+pub(super) const COMPARISON_PAGE: &str = "comparison.html";
+pub(super) const SUMMARY: &str = "summary.md";
 const LATEST: &str = "latest";
 /// A folder for each night that extends the baseline, with only its new sessions. They are copies,
 /// since users may delete a night.
@@ -167,6 +169,14 @@ impl History {
     fn save(&self) -> Result<()> {
         files::replace(&self.dir.join(INDEX), serde_json::to_string_pretty(&self.index)? + "\n")?;
         let mut nights = self.index.nights.clone();
+        for night in &mut nights {
+            let has = |file: &str| self.dir.join(&night.folder).join(file).exists();
+            // Nights from before there was a page have their comparisons only in the summary.
+            let was_compared = has("against_baseline.json") || has("against_last_good.json");
+            let file =
+                [COMPARISON_PAGE, SUMMARY].into_iter().find(|file| was_compared && has(file));
+            night.comparison_file = file.map(Into::into);
+        }
         let deleted = nights.iter_mut().filter(|night| !self.dir.join(&night.folder).exists());
         deleted.for_each(|night| night.folder.clear());
         report::write_trend(&self.trend_path(), &self.index.scenario, &nights)

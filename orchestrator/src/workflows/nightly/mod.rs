@@ -22,7 +22,7 @@ pub(crate) use push::Pushgateway;
 use crate::analysis::compare::{Change, Comparison, Gate};
 use crate::present::comparison;
 use crate::present::comparison::Format;
-use crate::present::report::{Night, Verdict};
+use crate::present::report::{self, Night, Regression, Verdict};
 use crate::results::StoredRun;
 use crate::support::files;
 use crate::support::output::{self, abridged};
@@ -104,6 +104,9 @@ impl ReferenceRuns {
             Judgement { night, comparisons: self.runs.iter().map(compare).collect(), faults };
         (judgement.night.verdict, judgement.night.reasons) =
             (judgement.verdict(), judgement.reasons());
+        let comparisons = judgement.distinct_comparisons().into_iter();
+        judgement.night.regressions =
+            comparisons.flat_map(|(title, it)| Regression::all_in(title, it)).collect();
         judgement.night.inconclusive =
             judgement.passed() && judgement.comparisons.iter().any(|(_, it)| it.is_in_doubt);
 
@@ -205,8 +208,12 @@ impl Judgement {
                 files::replace(&path, comparison::render(comparison, format)? + "\n")?;
             }
         }
+        if !self.comparisons.is_empty() {
+            let path = run.dir.join(history::COMPARISON_PAGE);
+            report::write_comparisons(&path, run, &self.distinct_comparisons())?;
+        }
         files::replace(
-            &run.dir.join("summary.md"),
+            &run.dir.join(history::SUMMARY),
             summary::markdown_of(&run.manifest.name, self),
         )?;
         let joining =

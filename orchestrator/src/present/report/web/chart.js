@@ -1,63 +1,7 @@
-// What charts are made of: colours, scales, axes, marks and legends.
+// What charts are made of: scales, axes, marks and legends.
 //
 // A chart is a function of a width and a theme that returns its `marks` and `height`, and its own
 // `width` if it cannot fit. Marks carry their own colours, so a saved chart needs no style sheet.
-
-// The series' colours are Okabe and Ito's, which stay apart under every common colour blindness.
-const LIGHT = {
-  paper: "#ffffff",
-  ink: "#1c2128",
-  muted: "#59636e",
-  grid: "#e6e9ed",
-  shade: "#dfe4ea",
-  series: ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#1c2128"],
-  ramp: ["#f1f6fb", "#7db4da", "#08417a"],
-};
-const DARK = {
-  paper: "#1a1f26",
-  ink: "#e6e9ed",
-  muted: "#9aa4af",
-  grid: "#2b323b",
-  shade: "#333c47",
-  series: ["#3d95d6", "#e69f00", "#10b088", "#ee7226", "#9ad6f7", "#cc79a7", "#e6e9ed"],
-  ramp: ["#212a35", "#2c6fa5", "#bfe2f8"],
-};
-const [BLUE, ORANGE, GREEN, VERMILION, PURPLE] = [0, 1, 2, 3, 5];
-
-const FONT = "Helvetica, Arial, sans-serif";
-const FONT_SIZE = 12;
-const DASHES = [null, "6 3", "2 3", "9 3 2 3"];
-const SHAPES = {
-  circle: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0z",
-  square: "M-3.6-3.6h7.2v7.2h-7.2z",
-  triangle: "M0-5l5 8.6h-10z",
-  diamond: "M0-5l5 5-5 5-5-5z",
-  wedge: "M0 5l5-8.6h-10z",
-};
-
-/** How the series with this index looks. Seven colours and five shapes repeat only after 35. */
-function look(index, theme) {
-  const [colours, shapes] = [theme.series, Object.values(SHAPES)];
-  return {
-    colour: colours[index % colours.length],
-    shape: shapes[index % shapes.length],
-    dash: DASHES[Math.floor(index / colours.length) % DASHES.length],
-  };
-}
-
-const ruler = document.createElement("canvas").getContext("2d");
-ruler.font = `${FONT_SIZE}px ${FONT}`;
-const textWidth = (text) => ruler.measureText(printable(text)).width;
-const widest = (texts) => Math.max(0, greatest(texts.map(textWidth)));
-
-/** Cuts the middle out of text that is too wide, since labels tend to differ at their ends. */
-function shortened(text, width) {
-  const letters = [...text];
-  for (let kept = Math.min(letters.length >> 1, 60); textWidth(text) > width && kept > 0; kept--) {
-    text = `${letters.slice(0, kept).join("")}…${letters.slice(-kept).join("")}`;
-  }
-  return text;
-}
 
 /** Text whose middle is at height `y`. Few SVG editors honour `dominant-baseline`. */
 function label(x, y, text, anchor = "start", attributes = {}) {
@@ -143,8 +87,12 @@ function plot({ width, top, height }, across, up, theme) {
 /** Wrapping rows of entries, each with a `text` and a `key` that draws its sample at a point. */
 function legend(entries, width) {
   let [x, y] = [0, 9];
-  const marks = entries.map(({ text, key }) => {
-    const shown = shortened(text, width - 30);
+  const names = distinctNames(
+    entries.map((it) => it.text),
+    width - 30,
+  );
+  const marks = entries.map(({ text, key }, place) => {
+    const shown = names[place];
     const room = 26 + textWidth(shown);
     if (x > 0 && x + room > width) [x, y] = [0, y + 18];
     const entry = svg("g", {}, tip(text), key(x + 10, y), label(x + 26, y, shown));

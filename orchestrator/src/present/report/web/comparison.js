@@ -5,8 +5,14 @@ function spreadOf(group, figure) {
   const spread = group.spreads[figure.index];
   const scaled = (values) => values?.map((value) => value * figure.scale);
   if (!spread) return null;
-  const mean = spread.mean * figure.scale;
-  return { group, mean, interval: scaled(spread.interval), quantiles: scaled(spread.quantiles) };
+  const [mean, median] = scaled([spread.mean, spread.median]);
+  return {
+    group,
+    mean,
+    median,
+    interval: scaled(spread.interval),
+    quantiles: scaled(spread.quantiles),
+  };
 }
 
 const spreadsOf = (groups, figure) => groups.flatMap((group) => spreadOf(group, figure) ?? []);
@@ -17,98 +23,199 @@ function intervalText({ interval }, figure) {
   return interval ? `[${interval.map((end) => number(end, figure.decimals)).join(", ")}]` : "";
 }
 
+/** Orders groups by how often they failed or timed out, which ranks before any figure. */
+function byEndings(a, b) {
+  return a.unfinished.map((share, place) => share - b.unfinished[place]).find(Boolean) ?? 0;
+}
+
+/** A group's offline bound, if it has one and the figure is utility. */
+function boundOf(group, figure) {
+  const bound = figure.name === "utility" && figureNamed("optimal_utility");
+  return bound ? spreadOf(group, bound) : null;
+}
+
+const boundPen = (theme) => ({ colour: theme.muted, dash: "4 3" });
+
+/** Columns of `[heading, text(item), fill]` at the right, and the `edge` where they begin. */
+function textColumns(columns, items, { width, heightOf }, theme) {
+  let edge = width - 1;
+  const marks = columns.toReversed().map(([heading, text, fill]) => {
+    const right = edge;
+    edge -= widest([heading, ...items.map(text)]) + 16;
+    const cells = items.map((it, place) =>
+      label(right, heightOf(place), text(it), "end", { fill }),
+    );
+    return [label(right, 9, heading, "end", { fill: theme.muted }), cells];
+  });
+  return { edge, marks };
+}
+
+/** A mean's marker on its interval, or an arrow if it is off the scale. */
+function estimate({ mean, interval }, x, y, pen, theme, ink = pen.colour) {
+  if (isOffScale(x, mean)) return arrowhead([pinned(x, mean), y], [x(mean), y], pen.colour);
+  const ends = interval?.map((end) => pinned(x, end));
+  const halo = { stroke: theme.paper, "stroke-width": 2, "paint-order": "stroke" };
+  return [
+    ends && rule(ends[0], y, ends[1], y, ink, { "stroke-width": 2 }),
+    svg("g", halo, marker(x(mean), y, pen)),
+  ];
+}
+
+/** What an axis must cover to show these means and their intervals, less any that lie far out. */
+function usualReach(spreads) {
+  const usual = inliers(spreads.map((it) => it.mean));
+  return spreads.filter((it) => usual.includes(it.mean)).flatMap(reach);
+}
+
 function rankingChart(groups, figure, width, theme) {
-  const sign = figure.higher_is_better ? -1 : 1;
-  const worse = (a, b, place) => a.group.unfinished[place] - b.group.unfinished[place];
-  const order = (a, b) => worse(a, b, 0) || worse(a, b, 1) || worse(a, b, 2) || sign * (a.mean - b.mean);
+  const order = (a, b) => byEndings(a.group, b.group) || merit(figure) * (b.mean - a.mean);
   const spreads = spreadsOf(groups, figure).sort(order);
   const unfinished = ({ group }) => (group.unfinished[0] > 0 ? percent(group.unfinished[0]) : "–");
   // On a phone the words go above each interval, and not beside it.
-  const isNarrow = width < 560;
-  const textColumns = [
+  const isNarrow = width < 640;
+  const columns = [
     ["Mean", (it) => number(it.mean, figure.decimals), theme.ink],
     !isNarrow && ["95% interval", (it) => intervalText(it, figure), theme.muted],
+    ["Median", (it) => number(it.median, figure.decimals), theme.ink],
     figure.name === "utility" && ["Of bound", (it) => percent(it.group.share_of_bound), theme.ink],
     ["Unfinished", unfinished, theme.ink],
   ].filter((column) => column && spreads.some((it) => /\d/.test(column[1](it))));
 
   const [top, pitch] = [22, isNarrow ? 38 : 28];
   const middle = (place) => top + (place + 0.5) * pitch;
-  const textY = (place) => middle(place) - (isNarrow ? 8 : 0);
-  let edge = width - 1;
-  const texts = textColumns.reverse().map(([heading, text, fill]) => {
-    const right = edge;
-    edge -= widest([heading, ...spreads.map(text)]) + 20;
-    const cells = spreads.map((it, place) => label(right, textY(place), text(it), "end", { fill }));
-    return [label(right, 9, heading, "end", { fill: theme.muted }), cells];
-  });
+  const heightOf = (place) => middle(place) - (isNarrow ? 8 : 0);
+  const { edge, marks: texts } = textColumns(columns, spreads, { width, heightOf }, theme);
+  const labels = spreads.map((it) => it.group.label);
+  const nameWidth = isNarrow ? edge : Math.min(widest(labels), width * 0.3);
+  const names = distinctNames(labels, nameWidth);
 
-  const nameWidth = isNarrow
-    ? edge
-    : Math.min(widest(spreads.map((it) => it.group.label)), width * 0.3);
   const [left, right] = isNarrow ? [18, width - 18] : [nameWidth + 24, edge - 10];
-  const x = scale(spreads.flatMap(reach), left, right, 85);
+  const bounds = spreads.map((it) => boundOf(it.group, figure)?.mean);
+  const medians = inliers(spreads.map((it) => it.median));
+  const x = scale([...usualReach(spreads), ...medians, ...bounds], left, right, 85);
   const bottom = top + spreads.length * pitch;
+  const medianMark = (colour) => (x, y) => rule(x, y - 6, x, y + 6, colour, { "stroke-width": 2 });
+  const boundMark = (half) => (x, y) =>
+    curve(
+      [
+        [x, y - half],
+        [x, y + half],
+      ],
+      boundPen(theme),
+      1.5,
+    );
   const lines = spreads.map((spread, place) => {
-    const { group, mean, interval } = spread;
-    const [pen, y] = [look(group.index, theme), middle(place) + (isNarrow ? 8 : 0)];
+    const { group, mean, median } = spread;
+    const [pen, y] = [look(group.label, theme), middle(place) + (isNarrow ? 8 : 0)];
     return svg("g", {}, [
       tip(`${group.label}: ${number(mean, figure.decimals)} ${intervalText(spread, figure)}`),
-      label(0, textY(place), shortened(group.label, nameWidth)),
-      interval && rule(x(interval[0]), y, x(interval[1]), y, pen.colour, { "stroke-width": 2 }),
-      marker(x(mean), y, pen),
+      label(0, heightOf(place), names[place]),
+      bounds[place] !== undefined && boundMark(isNarrow ? 9 : pitch / 2)(x(bounds[place]), y),
+      !isOffScale(x, median) && medianMark(pen.colour)(x(median), y),
+      estimate(spread, x, y, pen, theme),
     ]);
   });
-  const axis = xAxis(x, isNarrow ? bottom - 4 : top, bottom, axisTitle(figure), theme);
-  return { marks: [axis, texts, lines], height: bottom + MARGIN.bottom };
+  const entries = [
+    { text: "Mean", key: markerKey({ colour: theme.muted, shape: SHAPES[0] }) },
+    { text: "Median", key: medianMark(theme.muted) },
+    bounds.some(Number.isFinite) && { text: "Offline bound", key: boundMark(6) },
+  ];
+  const key = legend(entries.filter(Boolean), width);
+  const marks = [
+    xAxis(x, isNarrow ? bottom - 4 : top, bottom, axisTitle(figure), theme),
+    texts,
+    lines,
+    svg("svg", { y: bottom + MARGIN.bottom }, key.marks),
+  ];
+  const off = spreads.map((it) => it.mean).filter((mean) => isOffScale(x, mean));
+  return withOffScale(
+    { marks, height: bottom + MARGIN.bottom + key.height - 10 },
+    off,
+    figure,
+    theme,
+  );
 }
 
 function distributionChart(groups, figure, width, theme) {
   const spreads = spreadsOf(groups, figure);
-  const entry = ({ group }) => seriesEntry(group.label, look(group.index, theme));
-  const key = legend(spreads.map(entry), width);
+  // Groups with one video and buffer share a bound.
+  const everyBound = groups.flatMap((group) => boundOf(group, figure) ?? []);
+  const bounds = [...new Map(everyBound.map((it) => [it.mean, it])).values()];
+  const entries = spreads.map(({ group }) => seriesEntry(group.label, look(group.label, theme)));
+  if (bounds.length > 0) entries.push({ text: "Offline bound", key: lineKey(boundPen(theme)) });
+  const key = legend(entries, width);
+  const values = [...spreads, ...bounds].flatMap((it) => it.quantiles);
   const { x, y, axes, height } = plot(
     { width, top: key.height, height: 240 },
-    { values: spreads.flatMap((it) => it.quantiles), title: axisTitle(figure) },
+    {
+      values: inliers(
+        values,
+        spreads.map((it) => it.median),
+      ),
+      title: axisTitle(figure),
+    },
     { values: [0, 100], title: "Sessions at or below (%)" },
     theme,
   );
-  const curves = spreads.map(({ group, quantiles }, place) => {
-    const [pen, share] = [look(group.index, theme), (rank) => y((100 * rank) / quantiles.length)];
-    const points = quantiles.flatMap((it, rank) => [
-      [x(it), share(rank)],
-      [x(it), share(rank + 1)],
+  const steps = (quantiles, pen) => {
+    const share = (rank) => y((100 * rank) / quantiles.length);
+    const below = quantiles.filter((it) => isOffScale(x, it) && x(it) < x.from).length;
+    const shown = quantiles.filter((it) => !isOffScale(x, it));
+    const points = shown.flatMap((it, rank) => [
+      [x(it), share(below + rank)],
+      [x(it), share(below + rank + 1)],
     ]);
+    const exits = [
+      below > 0 && [x.from, share(below)],
+      below + shown.length < quantiles.length && [x.to, share(below + shown.length)],
+    ];
+    const arrow = (at, side) => at && arrowhead(at, [at[0] + side - 0.5, at[1]], pen.colour);
+    return [curve([exits[0], ...points, exits[1]].filter(Boolean), pen), exits.map(arrow)];
+  };
+  const curves = spreads.map(({ group, quantiles }, place) => {
+    const pen = look(group.label, theme);
     // Markers stand at different heights, so that curves which coincide can still be told apart.
-    const rank = (quantiles.length * (place + 1)) / (spreads.length + 1);
-    const mark = marker(x(quantiles[Math.floor(rank)]), share(rank), pen);
-    return svg("g", {}, tip(group.label), curve(points, pen), mark);
+    const share = (place + 1) / (spreads.length + 1);
+    const value = quantiles[Math.floor(share * quantiles.length)];
+    const mark = !isOffScale(x, value) && marker(x(value), y(100 * share), pen);
+    return svg("g", {}, tip(group.label), steps(quantiles, pen), mark);
   });
-  return { marks: [key.marks, axes, curves], height };
+  const marks = [key.marks, axes, bounds.map((it) => steps(it.quantiles, boundPen(theme))), curves];
+  return withOffScale(
+    { marks, height },
+    values.filter((it) => isOffScale(x, it)),
+    figure,
+    theme,
+  );
 }
 
 function tradeOffChart(groups, across, up, width, theme) {
   const pairs = groups.map((group) => [spreadOf(group, across), spreadOf(group, up)]);
   const known = pairs.filter(([a, b]) => a && b);
-  const entry = ([{ group }]) => ({ text: group.label, key: markerKey(look(group.index, theme)) });
+  const entry = ([{ group }]) => ({ text: group.label, key: markerKey(look(group.label, theme)) });
   const key = legend(known.map(entry), width);
   const { x, y, axes, height } = plot(
     { width, top: key.height, height: 240 },
-    { values: [0, ...known.flatMap(([a]) => reach(a))], title: axisTitle(across) },
+    { values: [0, ...usualReach(known.map(([a]) => a))], title: axisTitle(across) },
     { values: known.flatMap(([, b]) => reach(b)), title: axisTitle(up) },
     theme,
   );
   const bars = known.map(([a, b]) => {
-    const [{ colour }, faint] = [look(a.group.index, theme), { opacity: 0.55 }];
+    const [{ colour }, faint] = [look(a.group.label, theme), { opacity: 0.55 }];
+    const [middle, ends] = [pinned(x, a.mean), a.interval?.map((end) => pinned(x, end))];
     return [
-      a.interval && rule(x(a.interval[0]), y(b.mean), x(a.interval[1]), y(b.mean), colour, faint),
-      b.interval && rule(x(a.mean), y(b.interval[0]), x(a.mean), y(b.interval[1]), colour, faint),
+      ends && rule(ends[0], y(b.mean), ends[1], y(b.mean), colour, faint),
+      b.interval && rule(middle, y(b.interval[0]), middle, y(b.interval[1]), colour, faint),
     ];
   });
   const points = known.map(([a, b]) => {
     const said = ({ mean }, figure) => `${number(mean, figure.decimals)} ${figure.unit}`;
     const hint = `${a.group.label}: ${said(b, up)}, ${said(a, across)}`;
-    return marker(x(a.mean), y(b.mean), look(a.group.index, theme), hint);
+    const [pen, at] = [look(a.group.label, theme), [pinned(x, a.mean), y(b.mean)]];
+    return isOffScale(x, a.mean)
+      ? arrowhead(at, [x(a.mean), at[1]], pen.colour, hint)
+      : marker(...at, pen, hint);
   });
-  return { marks: [key.marks, axes, bars, points], height };
+  const off = known.map(([a]) => a.mean).filter((mean) => isOffScale(x, mean));
+  return withOffScale({ marks: [key.marks, axes, bars, points], height }, off, across, theme);
 }

@@ -80,6 +80,10 @@ function number(value, decimals = 0) {
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const moment = (rfc3339) => `${rfc3339.slice(0, 10)} ${rfc3339.slice(11, 16)} UTC`;
 const axisTitle = (figure) => `${figure.title} (${figure.unit})`;
+const midSentence = ({ title }) => title[0].toLowerCase() + title.slice(1);
+const axisWords = (figure) =>
+  `${midSentence(figure)} (${figure.unit === "%" ? "percentage points" : figure.unit})`;
+const merit = (figure) => (figure.higher_is_better ? 1 : -1);
 const direction = (figure) => `${figure.higher_is_better ? "Higher" : "Lower"} is better.`;
 
 // Spreading a long list into Math.max would overflow the stack.

@@ -1,4 +1,4 @@
-// The heat map of networks by groups.
+// Heat maps. In all of them, and in both themes, darker is worse.
 
 const CELL_HEIGHT = 24;
 const MAX_NAME_WIDTH = 150;
@@ -16,7 +16,7 @@ function rampColours(share, theme) {
 }
 
 /** The ends of the colour scale. It stops short of far outliers, which would wash the rest out. */
-function heatRange(heats, worded) {
+function heatRange(heats, worded, isHotWorse) {
   const sorted = heats.toSorted((a, b) => a - b);
   const at = (share) => sorted[Math.round(share * (sorted.length - 1))];
   const fence = 3 * (at(0.75) - at(0.25)) || Infinity;
@@ -26,8 +26,10 @@ function heatRange(heats, worded) {
     (coolest > at(0) ? "≤ " : "") + worded(coolest),
     (hottest < at(1) ? "≥ " : "") + worded(hottest),
   ];
-  const shareOf = (heat) => Math.min(1, Math.max(0, (heat - coolest) / (hottest - coolest || 1)));
-  return { ends, shareOf };
+  const loss = (heat) => (isHotWorse ? heat - coolest : hottest - heat);
+  const shareOf = (heat) => Math.min(1, Math.max(0, loss(heat) / (hottest - coolest || 1)));
+  const [best, worst] = isHotWorse ? ends : ends.toReversed();
+  return { ends: [`${best} better`, `worse ${worst}`], shareOf };
 }
 
 function colourBar(left, top, ends, title, theme) {
@@ -47,13 +49,13 @@ function colourBar(left, top, ends, title, theme) {
  * Each of `lines` has a `text`, `cells` by group, and perhaps an `open()`. A cell has a `value` to
  * print, a `heat` to colour by, and how many of its sessions are `troubled`.
  */
-function heatMapChart({ groups, lines, figure, heatTitle }, width, theme) {
+function heatMapChart({ groups, lines, figure, heatTitle, isHotWorse }, width, theme) {
   const cells = lines.flatMap((line) => line.cells);
   const heats = cells.map((cell) => cell.heat).filter(Number.isFinite);
   const worded = (value) => number(value, figure.decimals);
-  const { ends, shareOf } = heatRange(heats, worded);
+  const { ends, shareOf } = heatRange(heats, worded, isHotWorse);
 
-  const left = Math.min(widest(lines.map((line) => line.text)), Math.max(width * 0.3, 110)) + 10;
+  const left = Math.min(widest(lines.map((line) => line.text)), width * 0.45) + 10;
   const narrowest = widest(cells.map((cell) => worded(cell.value))) + 12;
   const nameWidth = widest(groups.map((group) => group.label));
   const fitting = (room) => Math.max(narrowest, (width - left - room) / groups.length);
@@ -62,11 +64,19 @@ function heatMapChart({ groups, lines, figure, heatTitle }, width, theme) {
   const overhang = Math.max(0, slant + 8 - fitting(slant) / 2);
   const [pitch, top] = [fitting(overhang), slant + 22];
 
+  const lineNames = distinctNames(
+    lines.map((line) => line.text),
+    left - 9,
+  );
+  const slanted = distinctNames(
+    groups.map((group) => group.label),
+    MAX_NAME_WIDTH,
+  );
   const names = groups.map((group, column) => {
     const x = left + (column + 0.5) * pitch;
     if (!isSlanted) return label(x, top - 12, group.label, "middle");
     const transform = `translate(${x.toFixed(1)} ${(top - 9).toFixed(1)}) rotate(-45)`;
-    return label(0, 0, [shortened(group.label, MAX_NAME_WIDTH), tip(group.label)], "start", {
+    return label(0, 0, [slanted[column], tip(group.label)], "start", {
       transform,
     });
   });
@@ -91,7 +101,7 @@ function heatMapChart({ groups, lines, figure, heatTitle }, width, theme) {
           svg("path", { d: corner, fill: theme.series[VERMILION], stroke: theme.paper }),
       ]);
     };
-    const name = label(left - 9, y + CELL_HEIGHT / 2, shortened(line.text, left - 9), "end");
+    const name = label(left - 9, y + CELL_HEIGHT / 2, lineNames[place], "end");
     const link = line.open ? { class: "link", click: line.open } : {};
     return svg("g", link, tip(line.text), name, line.cells.map(drawCell));
   };

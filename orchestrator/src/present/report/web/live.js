@@ -2,7 +2,7 @@
 
 /** Each session's samples so far. */
 let histories = new Map();
-let latest = { tracks: [], running_count: 0, ended_count: 0 };
+let latest = { tracks: [], running_count: 0, ended_count: 0, sessions_done: 0 };
 
 function absorb(update) {
   const fields =
@@ -75,7 +75,7 @@ const [counts, advice, caption] = [note(), note(), note()];
 const progress = html("progress", {
   max: data.session_count || 1,
   value: 0,
-  "aria-label": "Sessions ended",
+  "aria-label": "Progress",
 });
 const timelines = timelineCard(caption);
 
@@ -89,11 +89,14 @@ const STATES = {
 };
 
 function show(state) {
-  const { tracks, running_count, ended_count } = latest;
+  const { tracks, running_count, ended_count, failed_count, timed_out_count } = latest;
+  // A player that ends before others on its link is counted only with them, so the sum can dip.
+  progress.value = Math.max(progress.value, latest.sessions_done);
   const worst_lag_ms = greatest([0, ...tracks.map((track) => track.lag_ms)]);
   const [title, words] = STATES[state];
   const isLagging = worst_lag_ms > data.overload_lag_ms;
   const parts = [
+    data.session_count > 0 && state === "live" && `${Math.floor(100 * progress.position)}%`,
     data.session_count > 0 &&
       state !== "gone" &&
       `${number(ended_count)} of ${counted(data.session_count, "session")} ended`,
@@ -101,14 +104,18 @@ function show(state) {
     `worst lag ${number(worst_lag_ms, 1)} ms`,
   ];
   if (headline.textContent !== title) fill(headline, title);
-  fill(counts, parts.filter(Boolean).join(" · "), isLagging && [" ", badge("overloaded", "warn")]);
+  const badges = [
+    failed_count > 0 && badge(`${number(failed_count)} failed`, "bad"),
+    timed_out_count > 0 && badge(`${number(timed_out_count)} timed out`, "warn"),
+    isLagging && badge("overloaded", "warn"),
+  ];
+  fill(counts, parts.filter(Boolean).join(" · "), " ", badges);
   fill(
     advice,
     words,
     isLagging && " This machine fell behind the link's schedule; lower --speed or --jobs.",
   );
   advice.hidden = advice.textContent === "";
-  progress.value = ended_count;
   progress.hidden = data.session_count === 0 || state === "gone";
 
   const sampled = tracks.filter((track) => histories.get(track.session).length > 0);

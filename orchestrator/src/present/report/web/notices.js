@@ -1,26 +1,43 @@
 // What a reader must know before a report's figures: what was run, and what went wrong.
 
+const MAX_NAMED_SETTINGS = 8;
+
+/** Such as "Buffers: 10 s, 25 s", or nothing if there are no `names`. */
+function setting(noun, names) {
+  const listed = names.slice(0, MAX_NAMED_SETTINGS).join(", ");
+  const rest = names.length > MAX_NAMED_SETTINGS ? " and more" : "";
+  return names.length > 0 && `${noun}${names.length > 1 ? "s" : ""}: ${listed}${rest}`;
+}
+
 function facts() {
   const { shard } = data;
-  const parts = [
-    `${counted(data.session_count, "session")} on ${counted(data.network_count, "network")}`,
+  const run = [
+    `${counted(view.session_count, "session")} on ${counted(view.network_count, "network")}`,
     data.engine === "sim" ? "simulated" : `live at speed ${data.speed}`,
     shard.count > 1 && `shard ${shard.index}/${shard.count}`,
     moment(data.started_at),
     `seed ${data.seed}`,
     `testbed ${data.tool_version}`,
   ];
-  return html(
-    "div",
-    {},
-    note(parts.filter(Boolean).join(" · ")),
-    data.transports && note(data.transports),
+  const settings = [
+    setting("Video", view.videos),
+    setting(
+      "Buffer",
+      view.buffers_s.toSorted((a, b) => a - b).map((it) => `${it} s`),
+    ),
+    setting("Transport", view.transport_names),
+  ];
+  const joined = (parts) => parts.filter(Boolean).join(" · ");
+  return [
+    html("p", {}, joined(settings)),
+    note(joined(run)),
+    view === data && data.transports && note(data.transports),
     data.synthetic && note(data.synthetic),
-    data.outside_count > 0 &&
+    view.outside_count > 0 &&
       note(
-        `The figures of ${counted(data.outside_count, "session")} come from what other players reported.`,
+        `The figures of ${counted(view.outside_count, "session")} come from what other players reported.`,
       ),
-  );
+  ];
 }
 
 function statusBadges({ status, overloaded, is_estimate }) {
@@ -30,7 +47,7 @@ function statusBadges({ status, overloaded, is_estimate }) {
 }
 
 function meansNotice() {
-  const items = data.notes.map((sentence) => html("li", {}, sentence));
+  const items = view.notes.map((sentence) => html("li", {}, sentence));
   return card("warn", html("h2", {}, "How to read the means"), html("ul", {}, items));
 }
 

@@ -16,7 +16,11 @@ function drawing(name, { marks, width, height }, theme) {
 function save(name, chart, subject) {
   const { marks, height, width = SAVED_WIDTH } = chart(SAVED_WIDTH, LIGHT);
   // The page says these things around the chart, but a file travels alone.
-  const footnotes = [subject, data.synthetic]
+  const footnotes = [
+    typeof subject === "function" ? subject() : subject,
+    data.scope,
+    data.synthetic,
+  ]
     .filter(Boolean)
     .map((text, line) =>
       label(0, height + 9 + 18 * line, shortened(text, width), "start", { fill: LIGHT.muted }),
@@ -38,12 +42,14 @@ function save(name, chart, subject) {
 
 /**
  * A chart under its `heading` and `controls`. `name()` and `caption()` describe what it shows now.
- * A `subject` is printed under a saved chart whose marks do not say what it is of.
+ * `lead()` and `tail()` give what stands above and below those.
+ * A `subject`, or what it returns, is printed under a saved chart whose marks do not say what it is of.
  * The element that is returned has a `redraw()`, which a change of any control also calls.
  */
-function panel({ heading, controls = [], name, caption, subject, chart }) {
+function panel({ heading, controls = [], name, lead, caption, tail, subject, chart }) {
   const canvas = html("div", { class: "scroll" });
   const words = caption && note();
+  const [above, below] = [lead, tail].map((part) => part && html("div", { class: "stack" }));
   let drawnWidth = 0;
   const redraw = () => {
     drawnWidth = canvas.clientWidth;
@@ -51,16 +57,32 @@ function panel({ heading, controls = [], name, caption, subject, chart }) {
     const [width, theme] = [Math.max(drawnWidth, 280), screenTheme()];
     fill(canvas, drawing(name(), { width, ...chart(width, theme) }, theme));
     if (caption) fill(words, caption());
+    if (lead) fill(above, lead());
+    if (tail) fill(below, tail());
   };
   const saver = html(
     "button",
     { class: "save", click: () => save(name(), chart, subject) },
     "Save SVG",
   );
-  const parts = [row(heading, controls, saver), canvas, words];
+  const parts = [row(heading, controls, saver), above, canvas, words, below];
   const element = html("figure", { class: "stack", change: redraw }, parts);
-  panels.add(Object.assign(element, { redraw, isStale: () => canvas.clientWidth !== drawnWidth }));
+  panels.add(
+    Object.assign(element, { canvas, redraw, isStale: () => canvas.clientWidth !== drawnWidth }),
+  );
   return element;
+}
+
+/** A small picture of a series' marker, to stand in text. `lookOf` is from `looksOf`. */
+function markerSample(label, lookOf) {
+  // Both are drawn, and the style sheet hides one, so that a change of theme needs no redrawing.
+  const drawn = (theme, name) => svg("g", { class: name }, marker(6, 6, lookOf(label, theme)));
+  return svg(
+    "svg",
+    { class: "sample", width: 12, height: 12 },
+    drawn(LIGHT, "by-day"),
+    drawn(DARK, "by-night"),
+  );
 }
 
 const panels = new Set();

@@ -10,6 +10,8 @@ const TIMELINES_PER_PAGE = 8;
 /** The rate axis stops at this many times the highest bitrate, so that a fast link cannot flatten it. */
 const MAX_HEADROOM = 2.5;
 
+const timelineLook = looksOf([]);
+
 /** The corners of a line that holds each value until the next, up to `end_s`. */
 function stairs(points, end_s) {
   const begun = points.filter(([at_s]) => at_s <= end_s);
@@ -34,10 +36,48 @@ function sharedLimits(timelines) {
   };
 }
 
-/** A scale that stops at `end_s` and not at a round number, so a live chart grows smoothly. */
-function timeScale(end_s, from, to) {
-  const ticks = scale([0, end_s], from, to, 70).ticks.filter(([at_s]) => at_s <= end_s);
-  return Object.assign((at_s) => from + (at_s / (end_s || 1)) * (to - from), { from, to, ticks });
+/** A scale that stops at the window's ends and not at round numbers, so a live chart grows smoothly. */
+function timeScale([from_s, to_s], width) {
+  const [from, to] = [48, width - MARGIN.right];
+  const ticks = scale([from_s, to_s], from, to, 70).ticks.filter(
+    ([at_s]) => at_s >= from_s && at_s <= to_s,
+  );
+  const place = (at_s) => from + ((at_s - from_s) / (to_s - from_s || 1)) * (to - from);
+  return Object.assign(place, { from, to, ticks });
+}
+
+/** Cuts off what lies outside the window. A nested drawing needs no id, as a clip path would. */
+function windowed(x, bottom, marks) {
+  const [left, width] = [x.from - 1, x.to - x.from + 2];
+  return svg(
+    "svg",
+    { x: left, width, height: bottom, viewBox: `${left} 0 ${width} ${bottom}` },
+    marks,
+  );
+}
+
+/** A timeline's values at one moment, in words. */
+function readingAt({ capacity, bitrate, buffer, latency, stalls, packets, end_s }, at_s) {
+  if (at_s > end_s) return `${number(at_s, 1)} s · ended at ${number(end_s, 1)} s`;
+  const held = (points) => points.findLast(([since_s]) => since_s <= at_s)?.[1];
+  const between = (points) => {
+    const next = points.findIndex(([until_s]) => until_s > at_s);
+    if (next <= 0) return held(points);
+    const [[from_s, from], [to_s, to]] = [points[next - 1], points[next]];
+    return from + ((to - from) * (at_s - from_s)) / (to_s - from_s);
+  };
+  const stall = stalls.find(([from_s, to_s]) => from_s <= at_s && at_s <= to_s);
+  const values = [
+    ["capacity", held(capacity), "kbit/s", 0],
+    [buffer ? "bitrate" : "throughput", held(bitrate), "kbit/s", 0],
+    ["buffer", between(buffer ?? []), "s", 1],
+    ["latency", between(latency), "s", 2],
+    ["queue", held(packets)?.[0], "ms", 0],
+    ["window", held(packets)?.[1], "kB", 0],
+    ["stall of", stall && stall[1] - stall[0], "s", 2],
+  ].filter(([, value]) => Number.isFinite(value));
+  const worded = ([name, value, unit, decimals]) => `${name} ${number(value, decimals)} ${unit}`;
+  return [`${number(at_s, 1)} s`, ...values.map(worded)].join(" · ");
 }
 
 /** A packet link's queueing delay and window, in two strips below `top`. */
@@ -49,7 +89,7 @@ function packetStrips({ packets, end_s }, limits, x, top, theme) {
     return [
       yAxis(y, x.from, x.to, title, theme),
       xAxis(x, y.to, y.from, place === 1 ? "Time (s)" : null, theme),
-      curve(points, { colour: theme.series[colour] }, 1.25),
+      windowed(x, y.from + 2, curve(points, { colour: theme.series[colour] }, 1.25)),
     ];
   };
   const drops = shown.slice(1).map(([at_s, [, , total]], index) => {
@@ -58,14 +98,20 @@ function packetStrips({ packets, end_s }, limits, x, top, theme) {
     const place = { x: x(at_s) - 0.5, y: top + 22, width: 1, height: 6 };
     return count > 0 && svg("rect", { ...place, fill: theme.ink }, hint);
   });
-  const marks = [strip("Queue (ms)", ORANGE, 0), strip("Window (kB)", PURPLE, 1), drops];
+  const marks = [
+    strip("Queue (ms)", ORANGE, 0),
+    strip("Window (kB)", PURPLE, 1),
+    windowed(x, top + 30, drops),
+  ];
   return { marks, bottom: top + 184 };
 }
 
 function timelineChart(timeline, limits, width, theme) {
   const { capacity, bitrate, buffer, latency, stalls, abandons, end_s } = timeline;
-  const [blue, green, vermilion] = [BLUE, GREEN, VERMILION].map((it) => theme.series[it]);
-  const latencyInk = latency.length > 0 && { colour: theme.ink };
+  // Colour is kept for the algorithm and for stalls.
+  const [grey, vermilion] = [theme.muted, theme.series[VERMILION]];
+  const colour = timeline.label ? timelineLook(timeline.label, theme).colour : theme.series[BLUE];
+  const latencyInk = latency.length > 0 && { colour: theme.ink, dash: "4 2" };
   const cross = (x, y) => {
     const d =
       trace([
@@ -83,8 +129,8 @@ function timelineChart(timeline, limits, width, theme) {
   const [capacityInk, stallInk] = [{ fill: theme.shade }, { fill: vermilion, opacity: 0.4 }];
   const entries = [
     capacity.length > 0 && { text: "Capacity", key: swatchKey(capacityInk) },
-    { text: buffer ? "Bitrate" : "Throughput", key: lineKey({ colour: blue }) },
-    buffer && { text: "Buffer", key: lineKey({ colour: green }) },
+    { text: buffer ? "Bitrate" : "Throughput", key: lineKey({ colour }) },
+    buffer && { text: "Buffer", key: lineKey({ colour: grey }) },
     latencyInk && { text: "Latency", key: lineKey(latencyInk) },
     buffer && { text: "Stall", key: swatchKey(stallInk) },
     buffer && { text: "Abandon", key: cross },
@@ -92,7 +138,7 @@ function timelineChart(timeline, limits, width, theme) {
   ];
   const key = legend(entries.filter(Boolean), width);
 
-  const x = timeScale(limits.end_s, 48, width - MARGIN.right);
+  const x = timeScale(limits.window_s ?? [0, limits.end_s], width);
   const rate = scale([0, limits.kbps / 1e3], key.height + (buffer ? 130 : 220), key.height, 32);
   const level = scale([0, limits.buffer_s], rate.from + 102, rate.from + 22, 30);
   const bottom = buffer ? level.from : rate.from;
@@ -117,17 +163,21 @@ function timelineChart(timeline, limits, width, theme) {
     key.marks,
     yAxis(rate, x.from, x.to, "Rate (Mbit/s)", theme),
     xAxis(x, rate.to, rate.from, buffer ? null : timeTitle, theme),
-    area(stairs(capacity, end_s).map(atRate), rate.from - 0.5, capacityInk),
     buffer && [
       yAxis(level, x.from, x.to, latencyInk ? "Seconds" : "Buffer (s)", theme),
       xAxis(x, level.to, level.from, timeTitle, theme),
-      area(levels, level.from, { fill: green, opacity: 0.15 }),
-      curve(levels, { colour: green }, 1.25),
-      latencyInk && curve(latency.map(atLevel), latencyInk, 1.25),
     ],
-    stalls.map(stall),
-    curve(stairs(bitrate, end_s).map(atRate), { colour: blue }),
-    abandons.map((point) => cross(...atRate(point))),
+    windowed(x, bottom + 4, [
+      area(stairs(capacity, end_s).map(atRate), rate.from - 0.5, capacityInk),
+      buffer && [
+        area(levels, level.from, { fill: colour, opacity: 0.15 }),
+        curve(levels, { colour: grey }, 1.25),
+        latencyInk && curve(latency.map(atLevel), latencyInk, 1.25),
+      ],
+      stalls.map(stall),
+      curve(stairs(bitrate, end_s).map(atRate), { colour }),
+      abandons.map((point) => cross(...atRate(point))),
+    ]),
     strips && strips.marks,
   ];
   return { marks, height: (strips ? strips.bottom : bottom) + MARGIN.bottom };
@@ -137,8 +187,17 @@ function timelineChart(timeline, limits, width, theme) {
 function timelineCard(caption) {
   const chooser = menu("Network", []);
   const grid = columns();
-  const element = card("", row(html("h2", {}, "Timelines"), chooser), grid, caption);
   let [pages, shown, limits] = [[], [], null];
+  const redraw = () => {
+    refresh((it) => grid.contains(it));
+    time.showCursor();
+  };
+  const time = timeWindow(() => Math.max(limits?.end_s ?? 0, 0), redraw);
+  const help = note(
+    "Point at a chart or tap it for its values, and drag across it to zoom. The arrow keys, + and − work too.",
+  );
+  const heading = row(html("h2", {}, "Timelines"), time.controls, chooser);
+  const element = card("", heading, grid, help, caption);
 
   const timelinePanel = ({ session, label, network }, place) => {
     const badges = html("span");
@@ -151,13 +210,20 @@ function timelineCard(caption) {
     );
     const subject = label ? `${label} on ${network}, session ${session}` : network;
     const name = () => `Timeline of ${subject}`;
-    const chart = (width, theme) => timelineChart(shown[place], limits, width, theme);
-    return Object.assign(panel({ heading: title, name, subject, chart }), { badges });
+    const chart = (width, theme) =>
+      timelineChart(shown[place], { ...limits, window_s: time.range() }, width, theme);
+    const element = panel({ heading: title, name, subject, chart });
+    time.attach(
+      element,
+      (width) => timeScale(time.range(), width),
+      (at_s) => readingAt(shown[place], at_s),
+    );
+    return Object.assign(element, { badges });
   };
 
   const show = () => {
     const sessions = () => shown.map((timeline) => timeline.session).join();
-    const before = sessions();
+    const [before, network] = [sessions(), shown[0]?.network];
     shown = pages[chooser.selectedIndex]?.timelines ?? [];
     limits = sharedLimits(shown);
     if (sessions() !== before) fill(grid, shown.map(timelinePanel));
@@ -167,7 +233,8 @@ function timelineCard(caption) {
         badges.map((it) => badge(...it)),
       ),
     );
-    refresh((it) => grid.contains(it));
+    if (shown[0]?.network === network) redraw();
+    else time.reset();
   };
   chooser.addEventListener("change", show);
 
@@ -184,7 +251,7 @@ function timelineCard(caption) {
       const place = pages.findIndex((page) => page.timelines.some((it) => it.session === chosen));
       chooser.selectedIndex = Math.max(place, 0);
     }
-    chooser.hidden = grid.hidden = pages.length === 0;
+    for (const it of [chooser, grid, help, time.controls]) it.hidden = pages.length === 0;
     show();
   };
 

@@ -9,6 +9,11 @@ const means = nights.map((night) => new Map(Object.entries(night.means)));
 const labels = [...new Set(means.flatMap((night) => [...night.keys()]))];
 const valuesOf = (group, figure) =>
   means.map((it) => (it.get(group)?.[figure.name] ?? NaN) * figure.scale);
+const look = looksOf(labels);
+const regressionsOf = (night, figure) =>
+  (night.regressions ?? []).filter((it) => it.figure === figure.name);
+/** The worst value that would have passed. */
+const limitOf = ({ base, tolerance }, figure) => (base - merit(figure) * tolerance) * figure.scale;
 const isEstimated = (group) => nights.some((night) => night.coverage?.estimated.includes(group));
 const named = (group) => (isEstimated(group) ? `${group} (estimated)` : group);
 /** Means over other networks than the night before's cannot be compared with them. */
@@ -33,9 +38,9 @@ function nightScale(_, from, to, gap) {
 
 function trendChart(figure, width, theme) {
   const series = labels
-    .map((group, index) => ({
+    .map((group) => ({
       group: named(group),
-      pen: look(index, theme),
+      pen: look(group, theme),
       values: valuesOf(group, figure),
     }))
     .filter(({ values }) => values.some(Number.isFinite));
@@ -44,18 +49,35 @@ function trendChart(figure, width, theme) {
     failed: { fill: theme.ink, opacity: 0.25 },
     overloaded: { fill: theme.ink, opacity: 0.1 },
   };
-  const shadeOf = ({ verdict, overloaded }) =>
-    verdict === "passed" && overloaded ? "overloaded" : verdict;
+  const shadeOf = (night) => {
+    // A night that names its regressions is shaded only in their figures' charts.
+    const isElsewhere = night.regressions && regressionsOf(night, figure).length === 0;
+    const verdict = night.verdict === "regressed" && isElsewhere ? "passed" : night.verdict;
+    return verdict === "passed" && night.overloaded ? "overloaded" : verdict;
+  };
+  const ofMeans = nights.map((night) =>
+    regressionsOf(night, figure).filter((it) => it.network === null),
+  );
   const seen = Object.keys(shades).filter((it) => nights.some((night) => shadeOf(night) === it));
   const entries = [
     ...series.map(({ group, pen }) => seriesEntry(group, pen)),
     ...seen.map((verdict) => ({ text: `Run ${verdict}`, key: swatchKey(shades[verdict]) })),
   ];
+  const alarm = { fill: "none", stroke: theme.series[VERMILION], "stroke-width": 1.5 };
+  const ring = (x, y) => svg("circle", { cx: x, cy: y, r: 8, ...alarm });
+  const limitMark = (x, y) => rule(x - 9, y, x + 9, y, alarm.stroke, { "stroke-width": 2 });
+  if (ofMeans.flat().length > 0) {
+    entries.push(
+      { text: "Mean that regressed", key: ring },
+      { text: "End of its tolerance", key: limitMark },
+    );
+  }
   const key = legend(entries, width);
+  const limits = ofMeans.flat().map((it) => limitOf(it, figure));
   const { x, y, axes, height } = plot(
     { width, top: key.height + 12, height: 180 },
     { values: [], title: "Run's start (UTC)", scale: nightScale },
-    { values: series.flatMap(({ values }) => values), title: axisTitle(figure) },
+    { values: [...limits, ...series.flatMap(({ values }) => values)], title: axisTitle(figure) },
     theme,
   );
 
@@ -66,7 +88,16 @@ function trendChart(figure, width, theme) {
     const anchor = middle > x.to - 30 ? "end" : "middle";
     return [
       shades[verdict] &&
-        svg("rect", { ...size, ...shades[verdict] }, tip(`${moment(started_at)}: ${verdict}`)),
+        svg(
+          "rect",
+          { ...size, ...shades[verdict] },
+          tip(
+            [
+              `${moment(started_at)}: ${verdict}`,
+              ...regressionsOf(night, figure).map((it) => regressionText(it, figure)),
+            ].join(". "),
+          ),
+        ),
       coversOtherNetworks[index] &&
         rule(size.x, y.to, size.x, y.from, theme.muted, { "stroke-dasharray": "1 3" }),
       is_baseline &&
@@ -92,13 +123,39 @@ function trendChart(figure, width, theme) {
       ];
     });
   });
-  return { marks: [key.marks, axes, verdicts, curves], height };
+  const regressions = ofMeans.map((found, index) =>
+    found.map((it) => {
+      const [now, limit] = [pinned(y, it.head * figure.scale), y(limitOf(it, figure))];
+      return svg("g", {}, [
+        tip(regressionText(it, figure)),
+        rule(x(index), limit, x(index), now, alarm.stroke, { "stroke-dasharray": "2 2" }),
+        limitMark(x(index), limit),
+        ring(x(index), now),
+      ]);
+    }),
+  );
+  return { marks: [key.marks, axes, verdicts, curves, regressions], height };
 }
 
-function reportLink({ folder }, text) {
-  const href = `./${folder.split("/").map(encodeURIComponent).join("/")}/report.html`;
-  return folder ? html("a", { href }, text) : null;
+function regressionText({ against, abr, network, base, head, tolerance }, figure) {
+  const [from, to, allowed] = [base, head, tolerance].map((it) =>
+    number(it * figure.scale, figure.decimals),
+  );
+  const where = network === null ? "" : ` on ${network}`;
+  return `${against}: ${abr}${where} went from ${from} to ${to}, with a tolerance of ${allowed}`;
 }
+
+function fileLink({ folder }, file, text) {
+  if (!folder || !file) return null;
+  return html(
+    "a",
+    { href: `./${[...folder.split("/"), file].map(encodeURIComponent).join("/")}` },
+    text,
+  );
+}
+
+const reportLink = (night, text) => fileLink(night, "report.html", text);
+const comparisonLink = (night, text) => fileLink(night, night.comparison_file, text);
 
 /** Why a night has its verdict, what changed, and what its means leave out. */
 function remarks({ reasons, overloaded, inconclusive, extends_baseline, changes, coverage }) {
@@ -128,20 +185,41 @@ function latestCard(night) {
   const heading = html("h2", {}, `The latest run ${verdict}`);
   return card(
     isInDoubt ? "warn" : TONES[night.verdict],
-    row(heading, note(moment(night.started_at)), reportLink(night, "Open its report")),
+    row(
+      heading,
+      note(moment(night.started_at)),
+      comparisonLink(night, "Open its comparison"),
+      reportLink(night, "Open its report"),
+    ),
     origin(night) !== "" && note(origin(night)),
-    remarkList(night),
+    night.regressions
+      ? [
+          html(
+            "div",
+            { class: "scroll tall" },
+            changesTable(night.regressions, "Against", (it) => it.against.replace("Against ", "")),
+          ),
+          // The table has said why it regressed, but not why it failed.
+          remarkList(night.verdict === "regressed" ? { ...night, reasons: [] } : night),
+        ]
+      : remarkList(night),
   );
 }
+
+const hasRegressed = (figure) =>
+  nights.at(-1)?.verdict !== "passed" && regressionsOf(nights.at(-1), figure).length > 0;
 
 function figureCard(figure) {
   return card(
     "",
     panel({
-      heading: html("h2", {}, figure.title),
+      heading: html("h2", {}, figure.title, hasRegressed(figure) && badge("regressed", "bad")),
       name: () => `Trend of ${figure.title}`,
       caption: () => [
         direction(figure),
+        regressionsOf(nights.at(-1), figure).length > 0 &&
+          regressionsOf(nights.at(-1), figure).every((it) => it.network !== null) &&
+          " In the latest run it regressed on some networks, and not in its mean.",
         coversOtherNetworks.includes(true) &&
           " Across a dotted line the means cover different networks, and cannot be compared.",
       ],
@@ -151,7 +229,14 @@ function figureCard(figure) {
 }
 
 function nightsCard() {
-  const headings = ["Started", "Verdict", "Means cover", "Commit and note", "Remarks"];
+  const headings = [
+    "Started",
+    "Verdict",
+    "Means cover",
+    "Commit and note",
+    "Comparison",
+    "Remarks",
+  ];
   const line = (night) => [
     reportLink(night, moment(night.started_at)) ?? moment(night.started_at),
     [
@@ -163,6 +248,7 @@ function nightsCard() {
     ],
     coverageText(night),
     clipped(origin(night)),
+    comparisonLink(night, "Open"),
     remarks(night).length > 1
       ? html(
           "details",
@@ -172,17 +258,14 @@ function nightsCard() {
         )
       : html("p", {}, remarks(night)),
   ];
-  return card(
-    "",
-    html("h2", {}, "Runs"),
-    table("tall", headings, nights.map(line).reverse()),
-  );
+  return card("", html("h2", {}, "Runs"), table("tall", headings, nights.map(line).reverse()));
 }
 
 // A figure that has always been zero or unknown tells nothing.
 const figures = data.figures.filter((figure) =>
   labels.some((it) => valuesOf(it, figure).some(Boolean)),
 );
+figures.sort((a, b) => hasRegressed(b) - hasRegressed(a));
 const extent = data.night_count > nights.length ? `${nights.length} of ` : "";
 fill(
   main,

@@ -1,0 +1,85 @@
+//! The paired differences that a report leads with, for each reference that a reader may choose.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::analysis::aggregate::Group;
+use crate::analysis::paired::{Difference, Field, Over, Pair, Standing};
+use crate::experiment::figure::Figure;
+
+/// Enough for every pair of 25 groups. With more, only the best can be references.
+const MAX_PAIRS: usize = 300;
+
+#[derive(Serialize)]
+pub(super) struct Pairs {
+    /// The first this many groups have all of their pairs.
+    reference_count: usize,
+    /// Each pair once, with the higher ranked as the reference. The page turns it round.
+    listed: Vec<PairSummary>,
+}
+
+#[derive(Serialize)]
+struct PairSummary {
+    group: usize,
+    reference: usize,
+    over: Over,
+    count: usize,
+    unfinished: [usize; 2],
+    /// In the order of [`Figure::ALL`].
+    figures: Vec<Option<Brief>>,
+}
+
+/// The standing, difference, interval, wins, ties and losses.
+#[derive(Clone, Serialize)]
+struct Brief(Standing, Option<f64>, Option<[f64; 2]>, usize, usize, usize);
+
+impl Pairs {
+    pub(super) fn of(groups: &[Group<'_>]) -> Self {
+        let (mut places, mut reference_count) = (Vec::new(), 0);
+        for (reference, ours) in groups.iter().enumerate() {
+            let rivals = (reference + 1..groups.len()).filter(|&it| groups[it].is_rival_of(ours));
+            if places.len() + rivals.clone().count() > MAX_PAIRS {
+                break;
+            }
+            places.extend(rivals.map(|group| (group, reference)));
+            reference_count += 1;
+        }
+        if places.is_empty() {
+            return Self { reference_count, listed: Vec::new() };
+        }
+        let field = Field::of(&Vec::from_iter(groups));
+        let summary = |(group, reference)| {
+            let pair = Pair::new(&field, group, reference);
+            let mut figures = vec![None; Figure::ALL.len()];
+            for (figure, it) in pair.differences() {
+                let Difference { standing, difference, interval, wins, ties, losses, .. } = it;
+                figures[figure as usize] =
+                    Some(Brief(standing, difference, interval, wins, ties, losses));
+            }
+            let (over, count, unfinished) = (pair.over, pair.count(), pair.unfinished());
+            PairSummary { group, reference, over, count, unfinished, figures }
+        };
+        Self { reference_count, listed: places.into_par_iter().map(summary).collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::aggregate::groups;
+    use crate::results::Row;
+
+    #[test]
+    fn many_groups_leave_fewer_references_and_other_videos_are_no_rivals() {
+        let counts = |group_count: usize, video_count: usize| {
+            let row = |it: usize| Row {
+                abr: it.to_string(),
+                video: (it % video_count).to_string(),
+                ..Row::default()
+            };
+            let pairs = Pairs::of(&groups(&Vec::from_iter((0..group_count).map(row))));
+            (pairs.reference_count, pairs.listed.len())
+        };
+        assert_eq!([counts(25, 1), counts(64, 1), counts(4, 2)], [(25, 300), (4, 246), (4, 2)]);
+    }
+}
