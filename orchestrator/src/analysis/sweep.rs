@@ -1,15 +1,17 @@
 //! A sweep's sessions by series and point, with every point's mean over the same networks.
 
-use std::collections::HashMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
 
 use serde_json::Value;
 
 use super::aggregate::{self, Group};
 use super::ranking::Ranking;
 use crate::results::Row;
+use crate::support::output::abridged;
 
-/// A swept buffer is a place along a series, and so does not tell series apart.
-const BUFFER_COLUMN: &str = "abr.max_buffer_s";
+/// Sweeping these plays other traces at each point.
+const TRACE_COLUMNS: [&str; 2] = ["network.trace", "network.seed"];
 
 pub(crate) struct Sweep<'a> {
     pub(crate) keys: Vec<Key<'a>>,
@@ -41,16 +43,10 @@ impl<'a> Sweep<'a> {
         if keys.is_empty() {
             return None;
         }
-        let (mut places, mut firsts) = (HashMap::new(), Vec::new());
+        let mut all_series = AllSeries::default();
         let (mut cell_places, mut cells) = (HashMap::new(), Vec::<(_, Vec<&Row>)>::new());
         for &row in rows {
-            let name = row.sweep.as_ref().and_then(|it| it.abr.as_ref()).unwrap_or(&row.abr);
-            let buffer_s = row.max_buffer_s.filter(|_| row.swept(BUFFER_COLUMN).is_none());
-            let identity = (name, &row.mix, &row.video, buffer_s.map(f64::to_bits), row.players);
-            let series = *places.entry(identity).or_insert_with(|| {
-                firsts.push(Row { abr: name.clone(), max_buffer_s: buffer_s, ..row.clone() });
-                firsts.len() - 1
-            });
+            let series = all_series.place_of(row);
             let place_of = |key: &Key<'_>| {
                 row.swept(key.column)
                     .and_then(|value| key.values.iter().position(|&it| it == value))
@@ -62,24 +58,27 @@ impl<'a> Sweep<'a> {
             });
             cells[place].1.push(row);
         }
-        let series = aggregate::groups(&firsts).into_iter().map(|group| group.label).collect();
+        let series =
+            aggregate::groups(&all_series.samples).into_iter().map(|it| it.label).collect();
         let mut sweep = Self { keys, series, cells: Vec::new(), notes: Vec::new() };
 
-        // Entries that sweep different keys hold different networks, and share no curve.
-        while let Some(((_, first), _)) = cells.first() {
-            let kind = sweep.swept_network_keys(first);
-            let (alike, others): (Vec<_>, _) = cells
-                .into_iter()
-                .partition(|((_, point), _)| sweep.swept_network_keys(point) == kind);
-            cells = others;
-            sweep.add_levelled(alike);
+        let mut families = BTreeMap::<_, Vec<_>>::new();
+        for (place, rows) in cells {
+            families.entry(sweep.family(&place.1)).or_default().push((place, rows));
         }
+        families.into_values().rev().for_each(|cells| sweep.add_levelled(cells));
+        sweep.notes = abridged(&sweep.notes);
         Some(sweep)
     }
 
-    fn swept_network_keys(&self, point: &[Option<usize>]) -> Vec<bool> {
-        let keys = self.keys.iter().zip(point);
-        keys.map(|(key, place)| key.is_of_network() && place.is_some()).collect()
+    /// Equal for points that are played on the same networks. Entries that sweep different keys
+    /// hold different networks, and so do the points of a swept trace.
+    fn family(&self, point: &[Option<usize>]) -> Vec<Option<Reverse<usize>>> {
+        let part = |(key, place): (&Key<'_>, &Option<usize>)| {
+            let place = place.filter(|_| key.is_of_network())?;
+            Some(Reverse(if TRACE_COLUMNS.contains(&key.column) { place } else { 0 }))
+        };
+        self.keys.iter().zip(point).map(part).collect()
     }
 
     fn add_levelled(&mut self, cells: Vec<(Place, Vec<&'a Row>)>) {
@@ -98,6 +97,53 @@ impl<'a> Sweep<'a> {
                 Some(format!(" at {}={}", key.column, key.values[place?]))
             });
         self.series[*series].clone() + &settings.collect::<String>()
+    }
+}
+
+/// Tells series apart as groups are told apart, but for what is swept.
+#[derive(Default)]
+struct AllSeries<'a> {
+    /// A session of each, under the labels that its points share.
+    samples: Vec<Row>,
+    places: HashMap<Identity<'a>, usize>,
+    /// The players' labels at each point of a swept mix, by the mix and their algorithm.
+    members: HashMap<(&'a str, &'a str), Vec<&'a str>>,
+}
+
+/// The algorithm, mix, video, buffer's bits and number of players.
+type Identity<'a> = (String, Option<&'a String>, &'a str, Option<u64>, usize);
+
+impl<'a> AllSeries<'a> {
+    fn place_of(&mut self, row: &'a Row) -> usize {
+        let point = row.sweep.as_deref();
+        let (abr, mix) = match (point.and_then(|it| it.abr.as_ref()), &row.mix) {
+            (Some(shared), Some(mix)) => (self.member_name(mix, &row.abr), Some(shared)),
+            (shared, mix) => (shared.unwrap_or(&row.abr).clone(), mix.as_ref()),
+        };
+        let sweeps_buffer =
+            point.is_some_and(|it| it.values.keys().any(|key| key.ends_with(".max_buffer")));
+        let max_buffer_s = row.max_buffer_s.filter(|_| !sweeps_buffer);
+        let identity = (abr, mix, row.video.as_str(), max_buffer_s.map(f64::to_bits), row.players);
+        *self.places.entry(identity).or_insert_with_key(|(abr, ..)| {
+            self.samples.push(Row {
+                abr: abr.clone(),
+                mix: mix.cloned(),
+                max_buffer_s,
+                ..row.clone()
+            });
+            self.samples.len() - 1
+        })
+    }
+
+    /// A player's label without its parameters, which may be swept, and numbered if it has a twin.
+    fn member_name(&mut self, mix: &'a str, label: &'a str) -> String {
+        let name = label.split('(').next().unwrap_or(label);
+        let twins = self.members.entry((mix, name)).or_default();
+        let place = twins.iter().position(|&it| it == label).unwrap_or_else(|| {
+            twins.push(label);
+            twins.len() - 1
+        });
+        if place == 0 { name.into() } else { format!("{name} #{}", place + 1) }
     }
 }
 

@@ -106,7 +106,7 @@ fn answer(pair: &Matchup, figure: Figure) -> String {
         ),
         (Standing::FinishesMore | Standing::FinishesLess, ..) => {
             format!(
-                "{first} ranks above {second}, whose sessions ended worse, whatever their {name}."
+                "{first} ranks above {second} whatever their {name}, since {second} has the worse record of failures and time-outs."
             )
         }
         (Standing::Tied, ..) => format!("{first} and {second} tie on {name}."),

@@ -8,35 +8,50 @@ function unitAfter({ unit }) {
   return unit === "per segment" || unit.endsWith("index") ? "" : ` ${unit}`;
 }
 
+/** Two labels without the video, buffer and players that they share, and then those. */
+function briefNames(a, b) {
+  const [ours, theirs] = [a, b].map(({ label }) => label.split(", "));
+  const shared = [];
+  while (ours.length > 1 && theirs.length > 1 && ours.at(-1) === theirs.at(-1)) {
+    shared.unshift(ours.pop());
+    theirs.pop();
+  }
+  return [ours, theirs, shared].map((parts) => parts.join(", "));
+}
+
 /** The verdict on one pair, and the evidence for it. A winner is named first. */
 function answerOf(difference, figure) {
   const isTurned = !isAhead(difference);
   const it = isTurned ? differenceOf(difference.reference, difference.group, figure) : difference;
-  const [first, second, what] = [it.group.label, it.reference.label, midSentence(figure)];
-  const amount = (value) => fine(Math.abs(value), figure);
-  const ends = it.interval?.map((end) => signed(end, figure)).join(" to ");
-  const gap = `${first} less ${second} is ${signed(it.mean, figure)}${unitAfter(figure)}`;
-  const measured = !Number.isFinite(it.mean)
-    ? "There is no mean difference, since sessions lack the figure."
-    : it.interval
-      ? `${gap}, with a 95% interval of ${ends}.`
-      : `${gap}, but there are too few networks, or repeats that differ, for an interval.`;
-  const sizes = it.interval?.map(Math.abs).sort((a, b) => a - b);
+  const [first, second, setting] = briefNames(it.group, it.reference);
+  const [what, amount] = [midSentence(figure), fine(Math.abs(it.mean), figure) + unitAfter(figure)];
+  // The interval is of the lead, whoever has it.
+  const ends = it.interval?.map((end) => (it.mean < 0 ? -end : end)).sort((a, b) => a - b);
+  const range = ends?.map((end) => fine(end, figure)).join(" to ");
+  const leader = it.mean * merit(figure) > 0 ? first : second;
+  const lead = it.mean === 0 ? "their means are equal" : `${leader} leads by ${amount}`;
+  const doubt = ends
+    ? `with a 95% interval of ${range}`
+    : "but there are too few networks, or repeats that differ, for an interval";
+  const measured = Number.isFinite(it.mean)
+    ? `Where both have the figure, ${lead}, ${doubt}.`
+    : "There is no mean difference, since sessions lack the figure.";
   const [verdict, size] = {
-    better: [
-      `${first} beats ${second} on ${what} by ${amount(it.mean)}${unitAfter(figure)}.`,
-      `The 95% interval is ${sizes?.map(amount).join(" to ")}.`,
+    better: [`${first} beats ${second} on ${what} by ${amount}.`, `The 95% interval is ${range}.`],
+    finishes_more: [
+      `${first} ranks above ${second}, which has the worse record of failures and time-outs.`,
+      measured,
     ],
-    finishes_more: [`${first} ranks above ${second}, whose sessions ended worse.`, measured],
     tied: [`${first} and ${second} tie on ${what}.`],
     unsettled: [`Neither ${first} nor ${second} is shown to be better on ${what}.`, measured],
   }[it.standing];
   const [wins, ties, losses] = [it.wins, it.ties, it.losses].map((count) => number(count));
   const evidence = [
-    `Of ${counted(it.count, it.noun)}, ${first} wins ${wins}, ties ${ties} and loses ${losses}.`,
-    size,
+    setting && `The setting is ${setting}.`,
     it.unfinished.some(Boolean) &&
       `${second} failed or timed out in ${counted(it.unfinished[1], "session")}, and ${first} in ${number(it.unfinished[0])}.`,
+    `Of ${counted(it.count, it.noun)}, ${first} wins ${wins}, ties ${ties} and loses ${losses}.`,
+    size,
   ];
   return [verdict, evidence.filter(Boolean).join(" ")];
 }
@@ -58,33 +73,46 @@ function closest(rivals) {
   return sharing("mix", sharing("max_buffer_s", rivals))[0];
 }
 
-function fieldSentence(rivals, reference) {
+function fieldSentence(rivals) {
   const [ahead, behind] = [isAhead, isBehind].map((test) => rivals.filter(test).length);
   const rest = rivals.length - ahead - behind;
-  const open = rest > 0 ? `; ${rest} cannot be told from it` : "";
-  return ` Of ${rivals.length} others, ${reference.label} is ahead of ${behind} and behind ${ahead}${open}.`;
+  const parts = [
+    behind > 0 && `ahead of ${behind}`,
+    ahead > 0 && `behind ${ahead}`,
+    rest > 0 && `not shown to differ from ${rest}`,
+  ];
+  const listed = new Intl.ListFormat("en-GB").format(parts.filter(Boolean));
+  const rule = rivals.some(isByFinishing) ? ", with failures and time-outs counted first" : "";
+  return `Of the ${rivals.length} below, the reference is ${listed}${rule}.`;
 }
 
 /** Who of the pair is better on each of the main figures, since one seldom wins them all. */
 function tiles({ group, reference }) {
+  const names = briefNames(group, reference);
   const tile = (figure) => {
     const it = figure && differenceOf(group, reference, figure);
     if (!it) return null;
-    const winner = isAhead(it) ? group : isBehind(it) && reference;
-    const isByFigure = it.standing === "better" || it.standing === "worse";
-    const detail = isByFigure
-      ? `${figure.higher_is_better ? "+" : "−"}${fine(Math.abs(it.mean), figure)}${unitAfter(figure).replace("percentage ", "")}`
-      : winner && "by finishing";
-    const who = winner ? [sample(winner.label), winner.label] : it.standing;
-    return html(
-      "div",
-      {},
+    const side = [isAhead(it), isBehind(it)].indexOf(true);
+    const winner = [group, reference][side];
+    const unit = unitAfter(figure).replace("percentage ", "");
+    const lead = Number.isFinite(it.mean) && signed(side === 0 ? it.mean : -it.mean, figure) + unit;
+    const reason = isByFinishing(it) && "by finishing";
+    return html("div", {}, [
       note(figure.title),
-      html("p", { class: winner ? "winner" : "" }, who),
-      note(detail),
-    );
+      winner
+        ? html("p", { class: "winner" }, sample(winner.label), names[side])
+        : html("p", {}, it.standing),
+      winner && note([reason, lead].filter(Boolean).join(", at ")),
+    ]);
   };
-  return html("div", { class: "tiles" }, TILED.split(" ").map(figureNamed).map(tile));
+  return [
+    html("h3", {}, `The better of ${names[0]} and ${names[1]}, figure by figure`),
+    html(
+      "div",
+      { class: widest(names.slice(0, 2)) > 90 ? "tiles wide" : "tiles" },
+      TILED.split(" ").map(figureNamed).map(tile),
+    ),
+  ];
 }
 
 function answerCard() {
@@ -94,6 +122,8 @@ function answerCard() {
   const hasRival = ({ index }) =>
     view.pairs.listed.some((pair) => pair.group === index || pair.reference === index);
   const references = groups.slice(0, view.pairs.reference_count).filter(hasRival);
+  // Of two, the runner-up is the better default: the chart then shows the lead that the sentence gives.
+  if (groups.length === 2) references.reverse();
   const [figureSelect, figure] = figureMenu("answer", choices);
   const [referenceSelect, reference] = choice(
     "Reference",
@@ -111,7 +141,8 @@ function answerCard() {
     const [verdict, evidence] = answerOf(rival, figure());
     return [
       html("p", { class: "answer" }, verdict),
-      html("p", {}, evidence, rivals().length > 1 && fieldSentence(rivals(), reference())),
+      html("p", {}, evidence),
+      rivals().length > 1 && note(fieldSentence(rivals())),
     ];
   };
   const caption = () => {
@@ -125,14 +156,9 @@ function answerCard() {
         " Failing or timing out more often is a loss, whatever the figure.",
     ];
   };
-  const tail = () => {
-    const rival = closest(rivals());
-    const heading =
-      rival && `The better of ${reference().label} and ${rival.group.label}, figure by figure`;
-    return rival && [html("h3", {}, heading), tiles(rival)];
-  };
+  const tail = () => rivals().length > 0 && tiles(closest(rivals()));
   return card(
-    "lead",
+    "",
     panel({
       heading: html("h2", {}, "Which is better?"),
       controls: [figureSelect, referenceSelect],

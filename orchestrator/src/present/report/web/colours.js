@@ -68,24 +68,44 @@ function colourPlace(algorithm) {
 }
 
 /**
- * A function of a label and a theme that gives a `colour`, `shape` and `dash`. Labels that are
- * given here and share a colour differ in the other two.
+ * Each algorithm's place among the colours. One with parameters in its name gives way if its colour
+ * is taken, since a sweep has many of those, and they are hard to tell apart by name.
+ */
+function colourPlaces(algorithms) {
+  const isVariant = (algorithm) => algorithm.includes("=");
+  const places = new Map(
+    algorithms.filter((it) => !isVariant(it)).map((it) => [it, colourPlace(it)]),
+  );
+  for (const variant of algorithms.filter(isVariant)) {
+    const [own, taken] = [colourPlace(variant), [...places.values()]];
+    const choices = COLOUR_OWNERS.map((_, step) => (own + step) % COLOUR_OWNERS.length);
+    if (!places.has(variant)) places.set(variant, choices.find((it) => !taken.includes(it)) ?? own);
+  }
+  return places;
+}
+
+/**
+ * A function of one of `labels` and a theme that gives a `colour`, `shape` and `dash`. Labels that
+ * share a colour differ in the other two.
  */
 function looksOf(labels) {
+  const sorted = [...new Set(labels)].sort();
+  const places = colourPlaces(sorted.map(algorithmOf));
   const [shapeUses, styles] = [SHAPES.map(() => 0), new Map()];
-  for (const label of [...new Set(labels)].sort()) {
-    const colour = colourPlace(algorithmOf(label));
+  for (const label of sorted) {
+    const colour = places.get(algorithmOf(label));
     const alike = [...styles.values()].filter((it) => it.colour === colour);
     const cost = (shape) =>
-      shapeUses[shape] + labels.length * alike.filter((it) => it.shape === shape).length;
+      shapeUses[shape] + sorted.length * alike.filter((it) => it.shape === shape).length;
     const shapes = SHAPES.map((_, step) => (colour + step) % SHAPES.length);
     const shape = shapes.reduce((best, it) => (cost(it) < cost(best) ? it : best));
     shapeUses[shape]++;
     styles.set(label, { colour, shape, dash: alike.length % DASHES.length });
   }
   return (label, theme) => {
-    const colour = colourPlace(algorithmOf(label));
-    const { shape = colour % SHAPES.length, dash = 0 } = styles.get(label) ?? {};
-    return { colour: theme.series[colour], shape: SHAPES[shape], dash: DASHES[dash] };
+    const algorithm = algorithmOf(label);
+    const { shape = 0, dash = 0 } = styles.get(label) ?? {};
+    const colour = theme.series[places.get(algorithm) ?? colourPlace(algorithm)];
+    return { colour, shape: SHAPES[shape], dash: DASHES[dash] };
   };
 }

@@ -29,7 +29,7 @@ function heatRange(heats, worded, isHotWorse) {
   const loss = (heat) => (isHotWorse ? heat - coolest : hottest - heat);
   const shareOf = (heat) => Math.min(1, Math.max(0, loss(heat) / (hottest - coolest || 1)));
   const [best, worst] = isHotWorse ? ends : ends.toReversed();
-  return { ends: [`${best} better`, `worse ${worst}`], shareOf };
+  return { ends: [`best ${best}`, `worst ${worst}`], shareOf };
 }
 
 function colourBar(left, top, ends, title, theme) {

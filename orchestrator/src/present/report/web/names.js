@@ -40,9 +40,11 @@ function distinctNames(texts, width) {
     withoutSharedEnds(places.map((place) => texts[place])).forEach((text, index) => {
       names[places[index]] = shortened(text, width);
     });
-  if (clashes().length === 0) return names;
   // Cutting all long names in the same way reads best, so that is tried first.
-  trim([...texts.keys()].filter((place) => textWidth(texts[place]) > width));
+  const long = [...texts.keys()].filter((place) => textWidth(texts[place]) > width);
+  const fitsThen =
+    long.length > 2 && widest(withoutSharedEnds(long.map((it) => texts[it]))) <= width;
+  if (fitsThen || clashes().length > 0) trim(long);
   for (let round = 0; round < 3; round++) clashes().forEach(trim);
   for (const place of clashes().flat()) {
     const suffix = ` #${place + 1}`;

@@ -1,10 +1,11 @@
 // One night's comparisons with the last good run and the baseline.
 
 const MAX_LISTED = 200;
+const TONES = { regressed: "bad", improved: "good", inconclusive: "warn" };
 
 function comparisonCard({ title, headline, found }) {
-  const outcome = (change) =>
-    change.outcome !== "ungated" && badge(change.outcome, OUTCOME_TONES[change.outcome]);
+  const outcome = ({ outcome }) =>
+    TONES[outcome] ? badge(outcome, TONES[outcome]) : outcome === "tolerated" && "ok";
   const list = (sentences) =>
     sentences.length > 0 &&
     html(

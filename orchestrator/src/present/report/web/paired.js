@@ -29,6 +29,7 @@ function differenceOf(group, reference, figure) {
 }
 
 const isAhead = ({ standing }) => standing === "better" || standing === "finishes_more";
+const isByFinishing = ({ standing }) => standing.startsWith("finishes");
 const isBehind = ({ standing }) => standing === "worse" || standing === "finishes_less";
 
 /** With more decimals than the figure's own, if a difference would otherwise read as zero. */

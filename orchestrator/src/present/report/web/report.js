@@ -98,7 +98,7 @@ function timelinesCaption(count) {
   return count < data.session_count && note(choice);
 }
 
-const timelines = timelineCard(timelinesCaption(data.timelines.sessions.length));
+const timelines = timelineCard(timelinesCaption(data.timelines.sessions.length), look);
 const capacities = new Map(Object.entries(data.timelines.capacities));
 const sessions = data.timelines.sessions.map((session) => ({
   ...session,
@@ -122,12 +122,13 @@ function showView(next) {
     data.unfinished_count > 0 && unfinishedCard(),
     data.above_bound &&
       card("bad", html("h2", {}, "A figure is wrong"), note(`${data.above_bound}.`)),
-    hasFigures && [groups.length > 2 && groupSwitches(), answerCard()],
+    hasFigures && answerCard(),
     view.trouble.count > 0 && troubleCard(view.trouble),
     view.notes.length > 0 && meansNotice(),
     hasFigures
       ? [
           sweepCard(),
+          groups.length > 2 && groupSwitches(),
           rankingCard(),
           columns(distributionCard(), tradeOffCard()),
           heatMapCard(timelines),

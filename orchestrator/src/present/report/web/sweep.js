@@ -5,10 +5,10 @@ const LOG_SPAN = 50;
 
 /** Stored values are in seconds, bit/s or shares of 1. These keys are better read in other units. */
 const KEY_UNITS = [
-  [/\.(rtt|jitter|delay)$/, "ms", 1e3],
+  [/\.(rtt|max)$/, "ms", 1e3],
   [/\.(loss|probability)$/, "%", 100],
-  [/\.(bandwidth|mean|w|cell|grid_step|grid_max)$|_bps$/, "Mbit/s", 1e-6],
-  [/(buffer|reservoir|cushion|half_life|threshold|offset|_s)$/, "s", 1],
+  [/\.(trace|uplink|bandwidth|w|cell|grid_step|grid_max)$|_bps$/, "Mbit/s", 1e-6],
+  [/(buffer|reservoir|cushion|half_life|threshold|offset|duration|_s)$/, "s", 1],
 ];
 
 /** A key with its `title`, and its `stops` in the order of an axis. */
@@ -42,7 +42,7 @@ const stopScale = (key) => (_, from, to) => {
         ? Math.log(stop.value)
         : stop.value;
   const [first, last] = [key.stops[0], key.stops.at(-1)].map(along);
-  const inset = key.isNumeric ? 14 : (to - from) / key.stops.length / 2;
+  const inset = key.isNumeric ? 24 : (to - from) / key.stops.length / 2;
   const share = (stop) => (last > first ? (along(stop) - first) / (last - first) : 0.5);
   const place = (stop) => from + inset + share(stop) * (to - from - 2 * inset);
   const texts = key.stops.map((stop) => stop.text);
@@ -88,10 +88,12 @@ function curvesChart(series, key, figure, width, theme) {
     theme,
   );
 
-  const drawn = series.map(({ name, cells }, order) => {
-    const pen = lookOf(name, theme);
+  const levelOf = ({ cells }) => cells.find((cell) => cell.point[key.index] === null);
+  const drawn = series.map((it) => {
+    const [{ name, cells }, level, pen] = [it, levelOf(it), lookOf(it.name, theme)];
     // A small shift keeps the series' intervals from hiding each other.
-    const shift = (order - (series.length - 1) / 2) * Math.min(4, 20 / series.length);
+    const alike = series.filter((other) => !levelOf(other) === !level);
+    const shift = (alike.indexOf(it) - (alike.length - 1) / 2) * Math.min(5, 20 / alike.length);
     const point = (cell, across, where) => {
       const it = cellMean(cell, figure);
       if (!Number.isFinite(it.mean)) return cell?.unfinished > 0 && ring(across, y.from);
@@ -109,11 +111,10 @@ function curvesChart(series, key, figure, width, theme) {
         cell.unfinished > 0 && ring(...at),
       ];
     };
-    const level = cells.find((cell) => cell.point[key.index] === null);
     if (level) {
       const { mean } = cellMean(level, figure);
       const ends = [x.from, x.to].map((across) => [across, pinned(y, mean)]);
-      return [Number.isFinite(mean) && curve(ends, pen, 1), point(level, x.to - shift - 2, "")];
+      return [Number.isFinite(mean) && curve(ends, pen, 1), point(level, x.to + shift, "")];
     }
     const found = key.stops.flatMap((stop) =>
       cells.filter((cell) => cell.point[key.index] === stop.place).map((cell) => [stop, cell]),
@@ -162,7 +163,14 @@ function sweepCard() {
   const { sweep } = view;
   const choices = allFigures.filter(({ index }) => sweep?.cells.some((cell) => cell.means[index]));
   if (choices.length === 0) return null;
-  const keys = sweep.keys.map(sweptKey).filter((key) => key.stops.length > 0);
+  // A swept `name` makes series, and gives none of them anything to be drawn along.
+  const varies = ({ index }) =>
+    sweep.series.some((_, series) => {
+      const places = sweep.cells.filter((it) => it.series === series).map((it) => it.point[index]);
+      return new Set(places).size > 1;
+    });
+  const keys = sweep.keys.map(sweptKey).filter((key) => key.stops.length > 0 && varies(key));
+  if (keys.length === 0) return null;
   const has = (cell, key) => cell.point[key.index] !== null;
   const pairs = keys.flatMap((a, place) => keys.slice(place + 1).map((b) => [a, b]));
   const maps = pairs.filter((pair) =>
@@ -214,7 +222,7 @@ function sweepCard() {
   const caption = () => [
     direction(figure()),
     axes().length === 1
-      ? " Points are means, with 95% intervals where there are any. The same networks are behind every point, so a curve's shape is surer than its intervals suggest."
+      ? " Points are means, with 95% intervals where there are any. A level line is an algorithm that does not sweep this key."
       : " Darker is worse.",
     sweep.cell_count > sweep.cells.length &&
       ` These are the first ${number(sweep.cells.length)} of ${number(sweep.cell_count)} points; sessions.csv has them all.`,

@@ -10,8 +10,6 @@ const TIMELINES_PER_PAGE = 8;
 /** The rate axis stops at this many times the highest bitrate, so that a fast link cannot flatten it. */
 const MAX_HEADROOM = 2.5;
 
-const timelineLook = looksOf([]);
-
 /** The corners of a line that holds each value until the next, up to `end_s`. */
 function stairs(points, end_s) {
   const begun = points.filter(([at_s]) => at_s <= end_s);
@@ -110,7 +108,7 @@ function timelineChart(timeline, limits, width, theme) {
   const { capacity, bitrate, buffer, latency, stalls, abandons, end_s } = timeline;
   // Colour is kept for the algorithm and for stalls.
   const [grey, vermilion] = [theme.muted, theme.series[VERMILION]];
-  const colour = timeline.label ? timelineLook(timeline.label, theme).colour : theme.series[BLUE];
+  const colour = timeline.label ? timeline.look(timeline.label, theme).colour : theme.series[BLUE];
   const latencyInk = latency.length > 0 && { colour: theme.ink, dash: "4 2" };
   const cross = (x, y) => {
     const d =
@@ -183,8 +181,11 @@ function timelineChart(timeline, limits, width, theme) {
   return { marks, height: (strips ? strips.bottom : bottom) + MARGIN.bottom };
 }
 
-/** A card that shows one network's timelines at a time. `update` gives it all that there are. */
-function timelineCard(caption) {
+/**
+ * A card that shows one network's timelines at a time. `update` gives it all that there are.
+ * `pageLook` is from `looksOf`, if the page draws the same algorithms elsewhere.
+ */
+function timelineCard(caption, pageLook) {
   const chooser = menu("Network", []);
   const grid = columns();
   let [pages, shown, limits] = [[], [], null];
@@ -241,7 +242,8 @@ function timelineCard(caption) {
   const update = (timelines) => {
     const titles = () => JSON.stringify(pages.map((page) => page.title));
     const [before, chosen] = [titles(), shown[0]?.session];
-    pages = paged(timelines);
+    const look = pageLook ?? looksOf(timelines.map((timeline) => timeline.label));
+    pages = paged(timelines.map((timeline) => ({ ...timeline, look })));
     // Rebuilding a menu would close it under the user's pointer.
     if (titles() !== before) {
       offer(
