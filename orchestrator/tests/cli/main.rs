@@ -13,6 +13,7 @@ mod control;
 mod dashboards;
 mod fetch;
 mod gate_rates;
+mod head_to_head;
 mod iperf3;
 mod library;
 mod live;

@@ -1,6 +1,7 @@
 //! The report, the live page and the trend page: their data, and what a browser makes of it.
 
 pub(crate) mod chromium;
+mod reading;
 
 use std::path::Path;
 
@@ -28,7 +29,7 @@ fn hostile_scenario() -> String {
     scenario.to_string()
 }
 
-fn embedded_data(html: &str) -> Value {
+pub(crate) fn embedded_data(html: &str) -> Value {
     let json = html.split_once(r#"id="data">"#).unwrap().1.split_once("</script>").unwrap().0;
     serde_json::from_str(json).unwrap()
 }
@@ -105,6 +106,26 @@ fn the_live_page_serves_a_finished_runs_history() {
     assert_eq!((&track["label"], &track["samples"][0][2]), (&json!("bola-u"), &json!(4000.0)));
 }
 
+#[test]
+fn the_live_pages_progress_moves_within_a_session_and_counts_failures() {
+    let sandbox = Sandbox::new();
+    let broken = "{ trace: 4Mbps, label: broken, faults: { kind: status, status: 404 } }";
+    sandbox.write(
+        "s.yaml",
+        format!("{{ network: [4Mbps, {broken}], duration: 30s, speed: 20, retries: 0 }}"),
+    );
+    let mut up = sandbox.start("up s.yaml --listen 127.0.0.1:0 --hold");
+    let stream = get(&up.next_address(), "/events");
+    let updates: Vec<Value> =
+        stream.split("data: ").skip(1).map(|it| it.parse().unwrap()).collect();
+    assert!(
+        updates.iter().any(|it| it["sessions_done"].as_f64().unwrap().fract() > 0.0),
+        "{stream}"
+    );
+    let last = updates.last().unwrap();
+    assert_eq!((&last["sessions_done"], &last["failed_count"]), (&json!(2.0), &json!(1)));
+}
+
 /// Asserts that there are `count` charts, wide and narrow, with sound marks and no injected element.
 fn assert_drawn(browser: &mut Chromium, count: usize) {
     for (width, scheme, ink) in [(360, "dark", "#e6e9ed"), (1280, "light", "#1c2128")] {
@@ -160,14 +181,22 @@ fn the_report_draws_and_saves_hostile_labels_as_text() {
     sandbox.run("sim s.yaml --out run --set optimal=true", 0);
     let mut browser = Chromium::start();
     browser.open(&file_url(&sandbox.path("run/report.html")));
-    assert_drawn(&mut browser, 6);
+    assert_drawn(&mut browser, 7);
     try_every_menu(&mut browser);
     assert_mentions(&browser.texts("h1")[0], &["</script>\"=1+1\n<img"]);
     assert_shows(
         &mut browser,
-        &[HOSTILE_SHOWN, "95% interval", "Of bound", "Stalled for", "Synthetic"],
+        &[
+            HOSTILE_SHOWN,
+            "95% interval",
+            "Of bound",
+            "Offline bound",
+            "Median",
+            "Stalled for",
+            "Synthetic",
+        ],
     );
-    assert_saved_with_hostile_text(&mut browser, 0..5);
+    assert_saved_with_hostile_text(&mut browser, 0..6);
     browser.assert_quiet_within("file://");
 }
 
@@ -184,7 +213,7 @@ fn the_report_shows_trouble_gaps_and_emptiness() {
         (rows[2]["overloaded"], rows[2]["lag_ms"]) = (json!(true), json!(250));
     });
     browser.open(&url);
-    assert_drawn(&mut browser, 6);
+    assert_drawn(&mut browser, 7);
     try_every_menu(&mut browser);
     let trouble = "1 session failed, 1 session timed out, 1 session overloaded";
     assert_shows(&mut browser, &[trouble, "lagged by 250 ms", "lacks 1 of its 4 sessions"]);
@@ -216,7 +245,7 @@ fn the_report_of_100_000_sessions_is_small_and_draws() {
 
     let mut browser = Chromium::start();
     browser.open(&file_url(&sandbox.path("run/report.html")));
-    assert_drawn(&mut browser, 4);
+    assert_drawn(&mut browser, 5);
     try_every_menu(&mut browser);
     assert_shows(&mut browser, &["100,000 sessions on 2,500 networks", "2376–2500", "--segments"]);
     browser
@@ -277,7 +306,12 @@ fn the_trend_page_shows_verdicts_and_links_to_reports() {
     assert_shows(&mut browser, &["The latest run regressed", "passed", "baseline", HOSTILE_SHOWN]);
 
     let link = browser.evaluate("document.querySelector('td a').href");
+    assert_shows(&mut browser, &["Mean that regressed", "with a tolerance of"]);
+    let comparison =
+        browser.evaluate("document.querySelector('a[href$=\"comparison.html\"]').href");
     assert_saved_with_hostile_text(&mut browser, 0..1);
+    browser.open(comparison.as_str().unwrap());
+    assert_shows(&mut browser, &["Against the baseline", "regressed", "Tolerance", HOSTILE_SHOWN]);
     browser.open(link.as_str().unwrap());
     assert_shows(&mut browser, &["Ranking"]);
     browser.assert_quiet_within("file://");
