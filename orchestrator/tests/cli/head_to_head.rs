@@ -31,7 +31,7 @@ fn the_command_and_the_report_agree_on_the_whole_run_and_on_each_set() {
         let pair = &compared(&sandbox, &command)["pairs"][0];
         let keys = ["standing", "difference", "interval", "wins", "ties", "losses"];
         let utility = &pair["figures"][0];
-        assert_eq!(view["pairs"]["listed"][0]["figures"][0], json!(keys.map(|key| &utility[key])));
+        assert_eq!(view["pairs"]["listed"][0][4][0], json!(keys.map(|key| &utility[key])));
         assert_eq!((&pair["count"], &view["network_count"]), (&json!(count), &json!(count)));
 
         let mean_of = |abr| {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
+use super::compact::Compact;
 use super::grid::Column;
 use crate::analysis::aggregate::{Group, Tally, unswept_network};
 use crate::analysis::statistics;
@@ -37,7 +38,7 @@ struct Spread {
     median: f64,
     interval: Option<[f64; 2]>,
     /// All the values in order, or evenly ranked ones from the least to the greatest.
-    quantiles: Vec<f64>,
+    quantiles: Vec<Compact<4>>,
 }
 
 impl<'a> GroupSummary<'a> {
@@ -52,7 +53,7 @@ impl<'a> GroupSummary<'a> {
                 median: rounded(values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])),
                 mean: rounded(mean),
                 interval: is_ranked.then(|| interval(&units, figure, mean, seed)).flatten(),
-                quantiles: quantiles(values),
+                quantiles: quantiles(values).into_iter().map(Compact).collect(),
             })
         };
         Self {
@@ -110,6 +111,10 @@ pub(super) fn interval(
 
 fn quantiles(mut values: Vec<f64>) -> Vec<f64> {
     values.sort_unstable_by(f64::total_cmp);
+    // One step draws the same curve as many at one value.
+    if values.first() == values.last() {
+        values.truncate(1);
+    }
     if values.len() <= MAX_QUANTILES {
         return values;
     }

@@ -3,6 +3,7 @@
 //! Rust boils the sessions down to a bounded amount of data, and the scripts in `web/` draw it.
 
 mod captions;
+mod compact;
 mod grid;
 mod group_summary;
 mod live;

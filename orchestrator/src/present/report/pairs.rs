@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::compact::Compact;
 use crate::analysis::aggregate::Group;
 use crate::analysis::paired::{Difference, Field, Over, Pair, Standing};
 use crate::experiment::figure::Figure;
@@ -18,20 +19,14 @@ pub(super) struct Pairs {
     listed: Vec<PairSummary>,
 }
 
+/// The places of the group and its reference, what they are paired over and how many of those, their
+/// sessions that failed or timed out, and their differences in the order of [`Figure::ALL`].
 #[derive(Serialize)]
-struct PairSummary {
-    group: usize,
-    reference: usize,
-    over: Over,
-    count: usize,
-    unfinished: [usize; 2],
-    /// In the order of [`Figure::ALL`].
-    figures: Vec<Option<Brief>>,
-}
+struct PairSummary([usize; 2], Over, usize, [usize; 2], Vec<Option<Brief>>);
 
 /// The standing, difference, interval, wins, ties and losses.
 #[derive(Clone, Serialize)]
-struct Brief(Standing, Option<f64>, Option<[f64; 2]>, usize, usize, usize);
+struct Brief(Standing, Option<Compact<6>>, Option<[Compact<6>; 2]>, usize, usize, usize);
 
 impl Pairs {
     pub(super) fn of(groups: &[Group<'_>]) -> Self {
@@ -53,11 +48,12 @@ impl Pairs {
             let mut figures = vec![None; Figure::ALL.len()];
             for (figure, it) in pair.differences() {
                 let Difference { standing, difference, interval, wins, ties, losses, .. } = it;
+                let (difference, interval) =
+                    (difference.map(Compact), interval.map(|it| it.map(Compact)));
                 figures[figure as usize] =
                     Some(Brief(standing, difference, interval, wins, ties, losses));
             }
-            let (over, count, unfinished) = (pair.over, pair.count(), pair.unfinished());
-            PairSummary { group, reference, over, count, unfinished, figures }
+            PairSummary([group, reference], pair.over, pair.count(), pair.unfinished(), figures)
         };
         Self { reference_count, listed: places.into_par_iter().map(summary).collect() }
     }

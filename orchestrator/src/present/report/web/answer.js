@@ -116,11 +116,11 @@ function tiles({ group, reference }) {
 }
 
 function answerCard() {
-  const isPaired = ({ index }) => view.pairs.listed.some((pair) => pair.figures[index]);
+  const isPaired = ({ index }) => pairs.some((pair) => pair.figures[index]);
   const choices = allFigures.filter(isPaired);
   if (choices.length === 0) return null;
   const hasRival = ({ index }) =>
-    view.pairs.listed.some((pair) => pair.group === index || pair.reference === index);
+    pairs.some((pair) => pair.group === index || pair.reference === index);
   const references = groups.slice(0, view.pairs.reference_count).filter(hasRival);
   // Of two, the runner-up is the better default: the chart then shows the lead that the sentence gives.
   if (groups.length === 2) references.reverse();

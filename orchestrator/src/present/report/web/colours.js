@@ -26,7 +26,7 @@ const DARK = {
   ],
   ramp: ["#a9cfea", "#3f7fb3", "#142c47"],
 };
-const [BLUE, ORANGE, GREEN, VERMILION, PURPLE] = [0, 1, 2, 3, 5];
+const [BLUE, VERMILION] = [0, 3];
 
 const DASHES = [null, "6 3", "2 3", "9 3 2 3"];
 const SHAPES = [

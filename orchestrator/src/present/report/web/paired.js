@@ -7,10 +7,22 @@ const OPPOSITES = {
   finishes_less: "finishes_more",
 };
 
+/** The pairs of a view, with their parts named. */
+function pairsIn({ pairs }) {
+  return pairs.listed.map(([[group, reference], over, count, unfinished, figures]) => ({
+    group,
+    reference,
+    over,
+    count,
+    unfinished,
+    figures,
+  }));
+}
+
 /** `group` less `reference`, in the figure's unit, if the two were compared. */
 function differenceOf(group, reference, figure) {
   const [first, second] = [reference.index, group.index].sort((a, b) => a - b);
-  const pair = view.pairs.listed.find((it) => it.reference === first && it.group === second);
+  const pair = pairs.find((it) => it.reference === first && it.group === second);
   if (!pair?.figures[figure.index]) return null;
   const [standing, stored, ends, ...tally] = pair.figures[figure.index];
   const isTurned = pair.group !== group.index;

@@ -8,8 +8,8 @@ const views = [data, ...data.network_sets];
 const look = looksOf(views.flatMap((it) => it.groups.map((group) => group.label)));
 const sample = (label) => markerSample(label, look);
 
-/** What is on show: the whole run or one network set, its groups, and the figures that they have. */
-let view, groups, figures;
+/** What is on show: the whole run or one network set, its groups, their pairs and their figures. */
+let view, groups, pairs, figures;
 /** The reader's choices outlast a change of network set. */
 const [switched, chosen] = [new Map(), new Map()];
 
@@ -111,6 +111,7 @@ const [summary, content] = [html("div"), html("div", { class: "cards" })];
 function showView(next) {
   view = next;
   groups = view.groups.map((group, index) => ({ ...group, index }));
+  pairs = pairsIn(view);
   figures = allFigures.filter(({ index }) => groups.some((group) => group.spreads[index]));
   if (shownGroups().length === 0) switched.clear();
   const { network_set } = view;

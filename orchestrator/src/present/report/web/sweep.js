@@ -171,6 +171,7 @@ function sweepCard() {
     });
   const keys = sweep.keys.map(sweptKey).filter((key) => key.stops.length > 0 && varies(key));
   if (keys.length === 0) return null;
+  keys.sort((a, b) => a.is_of_network - b.is_of_network);
   const has = (cell, key) => cell.point[key.index] !== null;
   const pairs = keys.flatMap((a, place) => keys.slice(place + 1).map((b) => [a, b]));
   const maps = pairs.filter((pair) =>

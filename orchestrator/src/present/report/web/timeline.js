@@ -81,13 +81,13 @@ function readingAt({ capacity, bitrate, buffer, latency, stalls, packets, end_s 
 /** A packet link's queueing delay and window, in two strips below `top`. */
 function packetStrips({ packets, end_s }, limits, x, top, theme) {
   const shown = packets.filter(([at_s]) => at_s <= end_s);
-  const strip = (title, colour, place) => {
+  const strip = (title, place) => {
     const y = scale([0, limits.packets[place]], top + 92 * (place + 1), top + 22 + 92 * place, 30);
     const points = shown.map(([at_s, sample]) => [x(at_s), y(sample[place])]);
     return [
       yAxis(y, x.from, x.to, title, theme),
       xAxis(x, y.to, y.from, place === 1 ? "Time (s)" : null, theme),
-      windowed(x, y.from + 2, curve(points, { colour: theme.series[colour] }, 1.25)),
+      windowed(x, y.from + 2, curve(points, { colour: theme.muted }, 1.25)),
     ];
   };
   const drops = shown.slice(1).map(([at_s, [, , total]], index) => {
@@ -97,8 +97,8 @@ function packetStrips({ packets, end_s }, limits, x, top, theme) {
     return count > 0 && svg("rect", { ...place, fill: theme.ink }, hint);
   });
   const marks = [
-    strip("Queue (ms)", ORANGE, 0),
-    strip("Window (kB)", PURPLE, 1),
+    strip("Queue (ms)", 0),
+    strip("Window (kB)", 1),
     windowed(x, top + 30, drops),
   ];
   return { marks, bottom: top + 184 };
