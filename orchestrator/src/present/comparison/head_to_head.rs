@@ -44,16 +44,17 @@ pub(crate) fn render(found: &HeadToHead, figure: Figure, format: Format) -> Resu
 fn table(pair: &Matchup) -> Table {
     let is_telling =
         |it: &&FigureDifference| [it.found.mean, it.found.against_mean] != [Some(0.0); 2];
+    let [abr, against] = brief_names(pair);
     let row = |&FigureDifference { figure, found }: &FigureDifference| {
         let unit = figure.unit();
         let plain = |value: Option<f64>| value.map_or_else(|| "-".into(), |it| unit.show(it));
         let signed =
             |value: Option<f64>| value.map_or_else(|| "-".into(), |it| unit.show_signed(it));
         let better = match found.standing {
-            Standing::Better => pair.abr.clone(),
-            Standing::Worse => pair.against.clone(),
-            Standing::FinishesMore => format!("{}, by finishing", pair.abr),
-            Standing::FinishesLess => format!("{}, by finishing", pair.against),
+            Standing::Better => abr.into(),
+            Standing::Worse => against.into(),
+            Standing::FinishesMore => format!("{abr}, by finishing"),
+            Standing::FinishesLess => format!("{against}, by finishing"),
             Standing::Tied => "tied".into(),
             Standing::Unsettled => "unsettled".into(),
         };
@@ -74,12 +75,26 @@ fn table(pair: &Matchup) -> Table {
     }
 }
 
+/// The two labels without the mix, video, buffer and players that they share. The legend has those.
+fn brief_names(pair: &Matchup) -> [&str; 2] {
+    let mut names = [pair.abr.as_str(), &pair.against];
+    for separator in [", ", " in "] {
+        while let [Some((a, ours)), Some((b, theirs))] = names.map(|it| it.rsplit_once(separator)) {
+            if ours != theirs {
+                break;
+            }
+            names = [a, b];
+        }
+    }
+    names
+}
+
 fn units(pair: &Matchup) -> String {
     counted(pair.count, if pair.over == Over::Networks { "network" } else { "repeat" })
 }
 
 fn legend(pair: &Matchup) -> String {
-    let Matchup { abr, against, .. } = pair;
+    let (abr, against) = (brief_names(pair)[0], &pair.against);
     format!("Differences are {abr} less {against}, paired over {}. Intervals are 95%.", units(pair))
 }
 
@@ -91,10 +106,9 @@ fn answer(pair: &Matchup, figure: Figure) -> String {
     };
     // The winner is named first.
     let is_turned = matches!(found.standing, Standing::Worse | Standing::FinishesLess);
-    let sides = [
-        (&pair.abr, found.wins, pair.unfinished),
-        (&pair.against, found.losses, pair.against_unfinished),
-    ];
+    let [abr, against] = brief_names(pair);
+    let sides =
+        [(abr, found.wins, pair.unfinished), (against, found.losses, pair.against_unfinished)];
     let ((first, wins, unfinished), (second, losses, second_unfinished)) =
         (sides[usize::from(is_turned)], sides[usize::from(!is_turned)]);
     let verdict = match (found.standing, found.difference, found.interval) {
@@ -128,5 +142,7 @@ fn answer(pair: &Matchup, figure: Figure) -> String {
         let sessions = counted(second_unfinished, "session");
         format!(" {second} failed or timed out in {sessions}, and {first} in {unfinished}.")
     });
-    verdict + &tally + &endings.unwrap_or_default()
+    let left_out = pair.count - wins - found.ties - losses;
+    let rest = (left_out > 0).then(|| format!(" They cannot be compared on {left_out}."));
+    verdict + &tally + &rest.unwrap_or_default() + &endings.unwrap_or_default()
 }

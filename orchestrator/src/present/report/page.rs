@@ -58,11 +58,12 @@ pub(super) const COMPARISON: Page =
 impl Page {
     /// The whole HTML document. Its script finds `data` in the constant of that name.
     pub(super) fn render(&self, title: &str, data: impl Serialize) -> Result<String> {
+        let script = stripped(self.script);
         let hash = |text| BASE64_STANDARD.encode(Sha256::digest(text));
         let policy = format!(
             "default-src 'none'; script-src 'sha256-{}'; style-src 'sha256-{}'; img-src data:; \
              connect-src {}; base-uri 'none'; form-action 'none'",
-            hash(self.script),
+            hash(script.as_str()),
             hash(STYLE),
             self.connect_source,
         );
@@ -72,11 +73,18 @@ impl Page {
             kind => self.kind,
             policy => Value::from_safe_string(policy),
             style => Value::from_safe_string(STYLE.into()),
-            script => Value::from_safe_string(self.script.into()),
+            script => Value::from_safe_string(script),
         };
         // The name's extension turns escaping on.
         Ok(Environment::new().render_named_str("page.html", TEMPLATE, values)?)
     }
+}
+
+/// Without indentation and lines of comment, which are a quarter of it. No string spans lines.
+fn stripped(script: &str) -> String {
+    let is_code =
+        |line: &&str| !["//", "/**", "* ", "*/"].iter().any(|mark| line.starts_with(mark));
+    script.lines().map(str::trim_start).filter(is_code).collect::<Vec<_>>().join("\n")
 }
 
 #[cfg(test)]

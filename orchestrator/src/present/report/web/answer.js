@@ -8,15 +8,17 @@ function unitAfter({ unit }) {
   return unit === "per segment" || unit.endsWith("index") ? "" : ` ${unit}`;
 }
 
-/** Two labels without the video, buffer and players that they share, and then those. */
+/** Two labels without the mix, video, buffer and players that they share, and then those. */
 function briefNames(a, b) {
-  const [ours, theirs] = [a, b].map(({ label }) => label.split(", "));
-  const shared = [];
-  while (ours.length > 1 && theirs.length > 1 && ours.at(-1) === theirs.at(-1)) {
-    shared.unshift(ours.pop());
-    theirs.pop();
+  let names = [a.label, b.label];
+  for (const separator of [", ", " in "]) {
+    const [ours, theirs] = names.map((name) => name.split(separator));
+    while (ours.length > 1 && theirs.length > 1 && ours.at(-1) === theirs.at(-1)) {
+      [ours, theirs].forEach((parts) => parts.pop());
+    }
+    names = [ours, theirs].map((parts) => parts.join(separator));
   }
-  return [ours, theirs, shared].map((parts) => parts.join(", "));
+  return [...names, a.label.slice(names[0].length).replace(/^(, | in )/, "")];
 }
 
 /** The verdict on one pair, and the evidence for it. A winner is named first. */
@@ -34,7 +36,7 @@ function answerOf(difference, figure) {
     ? `with a 95% interval of ${range}`
     : "but there are too few networks, or repeats that differ, for an interval";
   const measured = Number.isFinite(it.mean)
-    ? `Where both have the figure, ${lead}, ${doubt}.`
+    ? `${it.unfinished.some(Boolean) ? "Where both have the figure" : "On average"}, ${lead}, ${doubt}.`
     : "There is no mean difference, since sessions lack the figure.";
   const [verdict, size] = {
     better: [`${first} beats ${second} on ${what} by ${amount}.`, `The 95% interval is ${range}.`],
@@ -46,11 +48,13 @@ function answerOf(difference, figure) {
     unsettled: [`Neither ${first} nor ${second} is shown to be better on ${what}.`, measured],
   }[it.standing];
   const [wins, ties, losses] = [it.wins, it.ties, it.losses].map((count) => number(count));
+  const leftOut = it.count - it.wins - it.ties - it.losses;
   const evidence = [
-    setting && `The setting is ${setting}.`,
+    setting && `This is for ${setting}.`,
     it.unfinished.some(Boolean) &&
       `${second} failed or timed out in ${counted(it.unfinished[1], "session")}, and ${first} in ${number(it.unfinished[0])}.`,
     `Of ${counted(it.count, it.noun)}, ${first} wins ${wins}, ties ${ties} and loses ${losses}.`,
+    leftOut > 0 && `They cannot be compared on ${number(leftOut)}.`,
     size,
   ];
   return [verdict, evidence.filter(Boolean).join(" ")];
@@ -76,10 +80,11 @@ function closest(rivals) {
 function fieldSentence(rivals) {
   const [ahead, behind] = [isAhead, isBehind].map((test) => rivals.filter(test).length);
   const rest = rivals.length - ahead - behind;
+  const some = (count, all) => (count === rivals.length ? all : count);
   const parts = [
-    behind > 0 && `ahead of ${behind}`,
-    ahead > 0 && `behind ${ahead}`,
-    rest > 0 && `not shown to differ from ${rest}`,
+    behind > 0 && `ahead of ${some(behind, "all")}`,
+    ahead > 0 && `behind ${some(ahead, "all")}`,
+    rest > 0 && `not shown to differ from ${some(rest, "any")}`,
   ];
   const listed = new Intl.ListFormat("en-GB").format(parts.filter(Boolean));
   const rule = rivals.some(isByFinishing) ? ", with failures and time-outs counted first" : "";

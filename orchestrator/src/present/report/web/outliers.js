@@ -2,10 +2,11 @@
 
 /** With fewer values than this, none can be called an outlier. */
 const LEAST_TO_FENCE = 5;
+const MANY_VALUES = 20;
 
 /**
  * The `values` that an axis should cover, with all of `kept`. Those far beyond the quartiles are
- * left off, but only if that at least doubles the room for the rest.
+ * left off, but only if that gives the rest much more room.
  */
 function inliers(values, kept = []) {
   const sorted = values.filter(Number.isFinite).sort((a, b) => a - b);
@@ -19,8 +20,10 @@ function inliers(values, kept = []) {
     Math.max(high(0.25) + fence, high(0.1)),
   ];
   const near = [...sorted.filter((it) => it >= from && it <= to), ...kept];
+  // Each of a few points matters more than one of many.
+  const gain = sorted.length < MANY_VALUES ? 5 : 2;
   const span = (list) => greatest(list) - least(list);
-  return span(near) > 0 && span(near) < span(all) / 2 ? near : all;
+  return span(near) > 0 && span(near) * gain < span(all) ? near : all;
 }
 
 /** Where `axis` puts a value, but no further than its ends. */
@@ -43,8 +46,8 @@ function arrowhead([x, y], [towardsX, towardsY], colour, hint) {
 function withOffScale({ marks, height }, values, figure, theme) {
   if (values.length === 0) return { marks, height };
   const worded = (value) => number(value, figure.decimals);
-  const ends = new Set([least(values), greatest(values)].map(worded));
-  const text = `Arrows mark points off the scale: ${[...ends].join(" to ")}`;
+  const [low, high] = [least(values), greatest(values)].map(worded);
+  const text = `Arrows are off the scale: ${low === high ? low : `least ${low}, greatest ${high}`}`;
   const line = label(0, height + 6, text, "start", { fill: theme.muted });
   return { marks: [marks, line], height: height + 16 };
 }

@@ -114,7 +114,10 @@ function curvesChart(series, key, figure, width, theme) {
     if (level) {
       const { mean } = cellMean(level, figure);
       const ends = [x.from, x.to].map((across) => [across, pinned(y, mean)]);
-      return [Number.isFinite(mean) && curve(ends, pen, 1), point(level, x.to + shift, "")];
+      return [
+        Number.isFinite(mean) && !isOffScale(y, mean) && curve(ends, pen, 1),
+        point(level, x.to + shift, ""),
+      ];
     }
     const found = key.stops.flatMap((stop) =>
       cells.filter((cell) => cell.point[key.index] === stop.place).map((cell) => [stop, cell]),
@@ -223,8 +226,10 @@ function sweepCard() {
   const caption = () => [
     direction(figure()),
     axes().length === 1
-      ? " Points are means, with 95% intervals where there are any. A level line is an algorithm that does not sweep this key."
+      ? " Points are means, with 95% intervals where there are any."
       : " Darker is worse.",
+    seriesNow().some((it) => !has(it.cells[0], axes()[0])) &&
+      " A level line is an algorithm that does not sweep this key.",
     sweep.cell_count > sweep.cells.length &&
       ` These are the first ${number(sweep.cells.length)} of ${number(sweep.cell_count)} points; sessions.csv has them all.`,
     sweep.notes.map((sentence) => ` ${sentence}`),

@@ -96,11 +96,7 @@ function packetStrips({ packets, end_s }, limits, x, top, theme) {
     const place = { x: x(at_s) - 0.5, y: top + 22, width: 1, height: 6 };
     return count > 0 && svg("rect", { ...place, fill: theme.ink }, hint);
   });
-  const marks = [
-    strip("Queue (ms)", 0),
-    strip("Window (kB)", 1),
-    windowed(x, top + 30, drops),
-  ];
+  const marks = [strip("Queue (ms)", 0), strip("Window (kB)", 1), windowed(x, top + 30, drops)];
   return { marks, bottom: top + 184 };
 }
 
