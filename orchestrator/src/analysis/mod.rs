@@ -3,6 +3,7 @@
 pub(crate) mod aggregate;
 pub(crate) mod compare;
 pub(crate) mod expect;
+pub(crate) mod explain;
 pub(crate) mod head_to_head;
 pub(crate) mod paired;
 pub(crate) mod ranking;

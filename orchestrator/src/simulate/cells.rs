@@ -18,7 +18,7 @@ pub(crate) fn run(work: PendingCells<'_>) -> Result<()> {
     let worker = |_: rayon::BroadcastContext<'_>| {
         while let Some(&number) = work.cells.get(next.fetch_add(1, Ordering::Relaxed)) {
             let cell = work.matrix.cell(number);
-            let results = run_cell(&cell, work.log_requests);
+            let results = run_cell(&cell, |player| cell.playback(player, work.log_requests));
             // Ctrl-C may have killed this cell's plug-in, which is not a result.
             if stop.is_cancelled() {
                 break;
@@ -30,8 +30,11 @@ pub(crate) fn run(work: PendingCells<'_>) -> Result<()> {
     rayon::broadcast(worker).into_iter().collect()
 }
 
-pub(crate) fn run_cell(cell: &Cell<'_>, log_requests: bool) -> Vec<SessionResult> {
-    let mut started = CellSimulation::start(cell, |player| cell.playback(player, log_requests));
+pub(crate) fn run_cell(
+    cell: &Cell<'_>,
+    playback_of: impl Fn(usize) -> Result<Playback, AbrError>,
+) -> Vec<SessionResult> {
+    let mut started = CellSimulation::start(cell, playback_of);
     started.simulation.run();
     scored(cell, started.into_outcomes())
 }

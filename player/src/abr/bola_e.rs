@@ -1,5 +1,7 @@
 //! BOLA-E, dash.js's BOLA, as the Sabre simulator has it. It adds virtual seconds, the placeholder,
 //! to the buffer, so that it need not fill the buffer before it picks a high rung.
+//!
+//! Checked: against Sabre at commit 09b03bb.
 
 use super::estimate::{Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::guard::{GUARD_DECAY, GUARD_FLOOR, Guard};
@@ -117,6 +119,10 @@ impl Abr for BolaE {
         let pause_s = if rung < video.top_rung() { (-room_s).max(0.0) } else { 0.0 };
         let reason = if rung < wanted { "capped by the throughput" } else { "buffer level" };
         Ok(Decision { pause_s, ..Decision::now(rung, reason) })
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(self.estimator.estimate()?.throughput_bps)
     }
 
     /// Keeps the placeholder at a level that would have picked this download's rung.

@@ -1,4 +1,11 @@
 //! FESTIVE: gradual, stable switches and randomly timed requests, so that players share a link fairly.
+//!
+//! Checked: the window, start-up, constants and waiting against haraldott/dash, and the rules for
+//! moving against the FESTIVE player in hongzimao/pensieve.
+//!
+//! Unchecked: that a switch counts as recent for 20 s. That player counts five segments.
+//!
+//! Chosen: the target buffer is at most `max_buffer` less two segments.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -121,6 +128,10 @@ impl Abr for Festive {
         let offset_s = self.rng.random_range(-1.0..1.0) * state.video.typical_segment_s();
         let request_at_level_s = (self.target_s + offset_s).max(0.0);
         Ok(Decision { pause_s: (state.buffer_s - request_at_level_s).max(0.0), ..decision })
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        self.throughputs_bps.harmonic_mean().filter(|_| self.throughputs_bps.is_full())
     }
 }
 

@@ -1,4 +1,9 @@
 //! Stallion: a throughput rule that discounts its estimates by their deviations.
+//!
+//! Checked: against worked examples of its public code. The paper is unchecked.
+//!
+//! The authors' code has a missing bracket that takes 1 off each mean, and it runs beside two of
+//! dash.js's own rules. Neither is reproduced here.
 
 use super::estimate::Window;
 use super::{Abr, AbrError, Algorithm, Decision, Download, Kind, Param, Params, State, copies_of};
@@ -75,6 +80,11 @@ impl Abr for Stallion {
         }
         let budget_bps = self.budget_bps(state.video.typical_segment_s());
         Ok(Decision::now(state.video.rung_within(budget_bps), "mean less deviation"))
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        let has_samples = self.rates_bps.values().len() > 0;
+        has_samples.then(|| shifted_mean(&self.rates_bps, -self.throughput_deviations).max(0.0))
     }
 
     fn completed(&mut self, _: &State<'_>, download: &Download) {

@@ -11,6 +11,7 @@ mod overview;
 mod page;
 mod pairs;
 mod recorder;
+mod session;
 mod sweep;
 mod timeline;
 mod trend;
@@ -18,6 +19,7 @@ mod view;
 
 pub(crate) use live::live_page;
 pub(crate) use overview::write;
+pub(crate) use session::write_session;
 pub(crate) use trend::{Night, Regression, Verdict, write_comparisons, write_trend};
 
 /// Rounded to `decimals`, which keeps a page small.

@@ -43,9 +43,15 @@ pub(super) const REPORT: Page = Page {
         "heatmap",
         "sweep",
         "timeline",
+        "sawtooth",
         "cards",
         "report"
     ),
+    connect_source: "'none'",
+};
+pub(super) const SESSION: Page = Page {
+    kind: "session",
+    script: script!("notices", "timeline", "sawtooth", "session"),
     connect_source: "'none'",
 };
 pub(super) const LIVE: Page =
@@ -94,7 +100,7 @@ mod tests {
     #[test]
     fn users_text_adds_no_markup() {
         let hostile = "</script></title><!--<img src=x>\"=1+1\n{{ 7 * 7 }}";
-        for page in [REPORT, LIVE, TREND, COMPARISON] {
+        for page in [REPORT, SESSION, LIVE, TREND, COMPARISON] {
             let (plain, html) = (page.render("a", "a").unwrap(), page.render(hostile, hostile));
             let html = html.unwrap();
             assert_eq!(html.matches('<').count(), plain.matches('<').count());
@@ -105,7 +111,8 @@ mod tests {
 
     #[test]
     fn no_script_parses_text_as_markup() {
-        for script in [REPORT.script, LIVE.script, TREND.script, COMPARISON.script] {
+        for script in [REPORT.script, SESSION.script, LIVE.script, TREND.script, COMPARISON.script]
+        {
             for sink in ["innerHTML", "outerHTML", "insertAdjacentHTML", "document.write"] {
                 assert!(!script.contains(sink), "{sink}");
             }
