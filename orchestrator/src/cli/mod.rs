@@ -81,7 +81,7 @@ enum Command {
     Report(report::Args),
     /// Tell why a session stalled
     Explain(explain::Args),
-    /// Compare two runs, and exit 1 on a regression
+    /// Compare two runs and exit 1 on a regression, or compare two algorithms of one run
     Compare(compare::Args),
     /// Join the shards of a run
     Merge(merge::Args),

@@ -14,6 +14,7 @@ mod dashboards;
 mod explain;
 mod fetch;
 mod gate_rates;
+mod head_to_head;
 mod iperf3;
 mod library;
 mod live;

@@ -15,8 +15,12 @@ macro_rules! script {
     ($($name:literal),*) => {
         concat!(
             include_str!("web/dom.js"),
+            include_str!("web/colours.js"),
+            include_str!("web/names.js"),
             include_str!("web/chart.js"),
+            include_str!("web/outliers.js"),
             include_str!("web/panel.js"),
+            include_str!("web/zoom.js"),
             $(include_str!(concat!("web/", $name, ".js")),)*
         )
     };
@@ -31,7 +35,18 @@ pub(super) struct Page {
 
 pub(super) const REPORT: Page = Page {
     kind: "report",
-    script: script!("notices", "comparison", "heatmap", "timeline", "sawtooth", "report"),
+    script: script!(
+        "notices",
+        "comparison",
+        "paired",
+        "answer",
+        "heatmap",
+        "sweep",
+        "timeline",
+        "sawtooth",
+        "cards",
+        "report"
+    ),
     connect_source: "'none'",
 };
 pub(super) const SESSION: Page = Page {
@@ -42,16 +57,19 @@ pub(super) const SESSION: Page = Page {
 pub(super) const LIVE: Page =
     Page { kind: "live", script: script!("timeline", "live"), connect_source: "'self'" };
 pub(super) const TREND: Page =
-    Page { kind: "trend", script: script!("trend"), connect_source: "'none'" };
+    Page { kind: "trend", script: script!("changes", "trend"), connect_source: "'none'" };
+pub(super) const COMPARISON: Page =
+    Page { kind: "comparison", script: script!("changes", "night"), connect_source: "'none'" };
 
 impl Page {
     /// The whole HTML document. Its script finds `data` in the constant of that name.
     pub(super) fn render(&self, title: &str, data: impl Serialize) -> Result<String> {
+        let script = stripped(self.script);
         let hash = |text| BASE64_STANDARD.encode(Sha256::digest(text));
         let policy = format!(
             "default-src 'none'; script-src 'sha256-{}'; style-src 'sha256-{}'; img-src data:; \
              connect-src {}; base-uri 'none'; form-action 'none'",
-            hash(self.script),
+            hash(script.as_str()),
             hash(STYLE),
             self.connect_source,
         );
@@ -61,11 +79,18 @@ impl Page {
             kind => self.kind,
             policy => Value::from_safe_string(policy),
             style => Value::from_safe_string(STYLE.into()),
-            script => Value::from_safe_string(self.script.into()),
+            script => Value::from_safe_string(script),
         };
         // The name's extension turns escaping on.
         Ok(Environment::new().render_named_str("page.html", TEMPLATE, values)?)
     }
+}
+
+/// Without indentation and lines of comment, which are a quarter of it. No string spans lines.
+fn stripped(script: &str) -> String {
+    let is_code =
+        |line: &&str| !["//", "/**", "* ", "*/"].iter().any(|mark| line.starts_with(mark));
+    script.lines().map(str::trim_start).filter(is_code).collect::<Vec<_>>().join("\n")
 }
 
 #[cfg(test)]
@@ -75,7 +100,7 @@ mod tests {
     #[test]
     fn users_text_adds_no_markup() {
         let hostile = "</script></title><!--<img src=x>\"=1+1\n{{ 7 * 7 }}";
-        for page in [REPORT, SESSION, LIVE, TREND] {
+        for page in [REPORT, SESSION, LIVE, TREND, COMPARISON] {
             let (plain, html) = (page.render("a", "a").unwrap(), page.render(hostile, hostile));
             let html = html.unwrap();
             assert_eq!(html.matches('<').count(), plain.matches('<').count());
@@ -86,7 +111,8 @@ mod tests {
 
     #[test]
     fn no_script_parses_text_as_markup() {
-        for script in [REPORT.script, SESSION.script, LIVE.script, TREND.script] {
+        for script in [REPORT.script, SESSION.script, LIVE.script, TREND.script, COMPARISON.script]
+        {
             for sink in ["innerHTML", "outerHTML", "insertAdjacentHTML", "document.write"] {
                 assert!(!script.contains(sink), "{sink}");
             }
