@@ -23,6 +23,7 @@ mod shaping;
 mod simulation;
 #[path = "../../src/simulate/bound/solver/mod.rs"]
 mod solver;
+mod stress;
 #[allow(dead_code, reason = "the tests use more of it")]
 #[path = "../../tests/cli/support.rs"]
 mod support;
@@ -45,6 +46,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("tcp-model", simulation::tcp_against_ideal),
     ("bound", bound::against_plain),
     ("algorithms", simulation::algorithms),
+    ("stress", stress::against_profiles),
     ("inputs", inputs::large_and_over_limit),
     ("agreement", agreement::profiles),
     ("agreement-3g", agreement::real_3g),

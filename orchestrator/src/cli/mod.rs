@@ -20,6 +20,7 @@ mod report;
 mod run_args;
 mod schema;
 mod sim;
+mod stress;
 mod submit;
 mod trace;
 mod train;
@@ -75,6 +76,8 @@ enum Command {
     Fetch(fetch::Args),
     /// Train a Pensieve policy
     Train(train::Args),
+    /// Search for the trace on which an algorithm falls furthest behind
+    Stress(stress::Args),
     /// Remake a stored run's report
     Report(report::Args),
     /// Compare two runs, and exit 1 on a regression
@@ -134,6 +137,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Abr(args) => abr::run(args),
         Command::Fetch(args) => fetch::run(args),
         Command::Train(args) => train::run(args),
+        Command::Stress(args) => stress::run(args),
         Command::Report(args) => report::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Merge(args) => merge::run(args),

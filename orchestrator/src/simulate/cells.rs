@@ -28,7 +28,7 @@ pub(crate) fn run(work: PendingCells<'_>) -> Result<()> {
     rayon::broadcast(worker).into_iter().collect()
 }
 
-fn run_cell(cell: &Cell<'_>, log_requests: bool) -> Vec<SessionResult> {
+pub(crate) fn run_cell(cell: &Cell<'_>, log_requests: bool) -> Vec<SessionResult> {
     let (mut sessions, mut refusals) =
         (Vec::with_capacity(cell.players), Vec::with_capacity(cell.players));
     for player in 0..cell.players {

@@ -1,4 +1,4 @@
-//! Whole jobs: a run, a night, a cluster's array, a training, and the starter files.
+//! Whole jobs: a run, a night, a cluster's array, a training, a stress search, and the starter files.
 
 pub(crate) mod cluster;
 mod fingerprint;
@@ -6,6 +6,7 @@ pub(crate) mod nightly;
 pub(crate) mod proxy_results;
 pub(crate) mod run;
 pub(crate) mod starter;
+pub(crate) mod stress;
 pub(crate) mod train;
 mod work;
 mod workers;

@@ -33,6 +33,7 @@ mod rankings;
 mod real_live;
 mod runs;
 mod streams;
+mod stress;
 mod support;
 mod timekeeping;
 mod traces;

@@ -109,6 +109,10 @@ fn seed_in(name: &str) -> Option<u64> {
     name.to_lowercase().strip_prefix(SYNTHETIC_3G)?.strip_prefix('-')?.parse().ok()
 }
 
+pub(crate) fn is_built_in(name: &str) -> bool {
+    !built_in(name, 0).is_empty()
+}
+
 fn built_in(name: &str, seed: u64) -> Vec<Found> {
     let lower = name.to_lowercase();
     if lower == SYNTHETIC_3G {

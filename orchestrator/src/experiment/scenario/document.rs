@@ -76,6 +76,15 @@ impl Document {
         typed(&self.tree).map_err(|mistake| self.blame(mistake))
     }
 
+    pub(crate) fn tree(&self) -> &Value {
+        &self.tree
+    }
+
+    /// Other keys in the same folder. Their mistakes name the file, and no line of it.
+    pub(crate) fn with_tree(&self, tree: Value) -> Self {
+        Self { path: self.path.clone(), text: String::new(), tree, overrides: Vec::new() }
+    }
+
     /// The mistake as an error that says where it was made.
     pub(crate) fn blame(&self, mistake: Mistake) -> anyhow::Error {
         match self.overrides.iter().rfind(|(place, _)| mistake.place.starts_with(place)) {

@@ -64,6 +64,10 @@ impl PlayerSpec {
         if let Player::Real(real_player) = &self.player { Some(real_player) } else { None }
     }
 
+    pub(crate) fn has_own_video(&self) -> bool {
+        self.video.is_some()
+    }
+
     fn values(&self) -> impl Iterator<Item = &abr::Value> {
         let params =
             if let Player::BuiltIn { params, .. } = &self.player { Some(params) } else { None };

@@ -86,6 +86,7 @@ pub(crate) struct StepSpec {
 }
 
 /// One network of a matrix.
+#[derive(Clone)]
 pub(crate) struct Network {
     /// Unique in its scenario.
     pub(crate) label: String,

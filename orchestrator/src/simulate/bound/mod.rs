@@ -99,6 +99,17 @@ impl Bounds {
     }
 }
 
+/// One cell's bound as its row would have it, or why it has none. It leaves nothing in the cache.
+pub(crate) fn uncached(cell: &Cell<'_>) -> Result<f64, &'static str> {
+    key(cell).map_err(Gap::reason)?;
+    let video = &cell.video.content;
+    match solver::bound(video, &cell.network.trace, cell.max_buffer_s(0), &|| false) {
+        Ok(bound) if bound < best_timeout(video, &cell.settings(0)) => Err(Gap::TimeLimit.reason()),
+        Ok(bound) => Ok(rounded(bound)),
+        Err(_) => Err(Gap::TooLarge.reason()),
+    }
+}
+
 /// Faults are not part of it: they only delay, so the bound without them still holds.
 fn key(cell: &Cell<'_>) -> Result<Key, Gap> {
     if cell.players > 1 {

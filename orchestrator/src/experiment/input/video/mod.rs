@@ -148,6 +148,10 @@ pub(crate) fn open(lookup: &Lookup, base_dir: &Path) -> Result<Opened> {
     Ok(opened)
 }
 
+pub(crate) fn is_built_in(name: &str) -> bool {
+    BUILT_IN.iter().any(|it| it.0.eq_ignore_ascii_case(name))
+}
+
 fn open_source(lookup: &Lookup, base_dir: &Path) -> Result<Opened> {
     let name = lookup.source.as_str();
     if let Some((name, make)) = BUILT_IN.into_iter().find(|it| it.0.eq_ignore_ascii_case(name)) {
