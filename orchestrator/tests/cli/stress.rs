@@ -68,7 +68,7 @@ fn the_scenarios_settings_files_and_labels_are_carried_over() {
         "video: sizes.json\nduration: 45s\naudio: false\nmax_buffer: 15s\nplayers: 2\nrepeat: 2\nseed: 7
 network: { trace: dashif, rtt: 30ms, uplink: up.csv, faults: { kind: reset, probability: 10% } }
 abr: [{ name: panda, w: 200kbps, label: 'a: #b' }, dashjs]
-expect: utility > 9",
+expect: { utility: { min: 9 } }",
     );
     sandbox.write("in/up.csv", "duration_s,bandwidth_mbps\n10,1\n");
     sandbox.run("video show bbb --export in/sizes.json", 0);
@@ -97,17 +97,35 @@ fn a_live_stream_over_tcp_replays() {
 #[test]
 fn a_plug_in_still_starts_in_its_own_folder() {
     let sandbox = with_scenario(
-        "duration: 12s\nnetwork: dashif-7\nabr: { name: external, label: mine, command: [sh, abr.sh] }",
+        "duration: 12s\nnetwork: dashif-7
+abr: { name: external, label: mine, command: [sh, abr.sh], params: { rungs: [[1, 2]] } }",
     );
-    sandbox.write("in/abr.sh", "while read -r line; do cat answer.json || exit; done");
+    let script = r#"read -r line; case $line in *'"rungs":[1,2]'*) echo '{"protocol": 1}' ;; esac
+while read -r line; do cat answer.json || exit; done"#;
+    sandbox.write("in/abr.sh", script);
     sandbox.write("in/answer.json", "{\"rung\": 0}\n");
-    let arguments = "--abr mine --against bola-u --budget 20 --max-steps 1";
+    sandbox.run("sim in/s.yaml --out own", 0);
+    let label = sandbox.sessions("own")[0].text("abr").to_owned();
+    let arguments = format!("--abr '{label}' --against bola-u --budget 20 --max-steps 1");
     let printed = sandbox.run(&format!("stress in/s.yaml {arguments} --out out"), 0);
     assert_replays(&sandbox, &printed.stdout, "utility");
 
     sandbox.write("in/abr.sh", "exit 3");
     let refused = sandbox.run(&format!("stress in/s.yaml {arguments} --out broken"), 2);
     assert_mentions(&refused.stderr, &["a session failed: mine"]);
+}
+
+#[test]
+fn a_point_of_a_sweep_is_named_by_its_label() {
+    let sandbox = with_scenario(
+        "duration: 60s\nnetwork: { trace: dashif-7, scale: [0.5, 1] }
+abr: { name: bola-u, gamma_p: [2, 20] }",
+    );
+    let arguments = "--abr 'bola-u(gamma_p=20)' --against 'bola-u(gamma_p=2)' --budget 100";
+    let printed = sandbox.run(&format!("stress in/s.yaml {arguments} --max-steps 2 --out out"), 0);
+    assert_mentions(&printed.stdout, &["from 500 to 9000 kbit/s"]);
+    let rows = assert_replays(&sandbox, &printed.stdout, "utility");
+    assert_eq!(rows[0].text("abr"), "bola-u(gamma_p=20)");
 }
 
 #[test]
@@ -137,6 +155,8 @@ fn what_cannot_be_honoured_is_refused_with_its_mend() {
         ("--abr bola-u --set network=4Mbps", "--min-rate"),
         ("--abr bola-u --max-rate 9999Gbps", "--max-rate"),
         ("--abr bola-u --against BOLA-U", "two algorithms"),
+        ("--abr '{name: bola-u, gamma_p: [2, 3]}'", "one value"),
+        ("--abr bola-u --set 'network={trace: dashif, transport: [bbr, reno]}'", "`transport`"),
         ("--abr dashjs", "real player"),
         ("--abr '{mix: [mpc, bola-u]}'", "players=N"),
         ("--abr dynamc", "did you mean `dynamic`?"),

@@ -111,6 +111,7 @@ pub(crate) struct Network {
 }
 
 /// Where a network lies in its entry's sweep.
+#[derive(Clone)]
 pub(crate) struct NetworkSweep {
     pub(crate) point: SweepPoint,
     /// What its label says of that.

@@ -4,6 +4,7 @@ mod climber;
 mod contest;
 mod judge;
 mod limits;
+mod narrow;
 mod progress;
 mod replay;
 mod search;
@@ -70,7 +71,7 @@ pub(crate) fn stress(scenario: Scenario, options: &Options) -> Result<Report> {
         options.against.is_some() || figure == Figure::Utility,
         "the offline bound is on `utility`; name a rival with --against, or leave --figure out"
     );
-    let narrowed = contest::narrow(&scenario, &options.abr, options.against.as_deref())?;
+    let narrowed = narrow::narrow(&scenario, &options.abr, options.against.as_deref())?;
     let limits = Limits::new(options.limits, &scenario.networks, &narrowed.videos[0].content)?;
     let tree = replay::portable_tree(&narrowed)?;
     let folder = Folder::claim(&options.out)?;

@@ -145,3 +145,23 @@ fn has_stored_weights(dir: &Path) -> bool {
     let mut stored = std::fs::read_dir(dir.join("weights")).into_iter().flatten().flatten();
     stored.any(|file| file.path().extension().is_some_and(|extension| extension == "pensieve"))
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_secret_is_refused_and_the_name_of_its_variable_is_not() {
+        let with_header = |value| json!({ "source": "https://h/a.mpd", "headers": { "k": value } });
+        assert!(check_no_secrets(&with_header(json!({ "env": "KEY" }))).is_ok());
+        for video in [
+            with_header(json!("hunter2")),
+            json!("https://me:hunter2@h/a.mpd"),
+            json!({ "source": "https://h/a.mpd?token=hunter2" }),
+        ] {
+            assert!(!check_no_secrets(&video).unwrap_err().to_string().contains("hunter2"));
+        }
+    }
+}
