@@ -57,7 +57,7 @@ impl InMemory {
     /// Simulates one cell on this thread.
     pub(crate) fn simulate_here(&self, cell: usize) {
         let cell = self.matrix.cell(cell);
-        self.keep(&cell, cells::run_cell(&cell, self.log_requests));
+        self.keep(&cell, cells::run_cell(&cell, |player| cell.playback(player, self.log_requests)));
     }
 
     /// In matrix order.

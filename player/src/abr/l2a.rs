@@ -1,5 +1,11 @@
 //! L2A-LL: online convex optimisation of a probability for each rung, with a virtual queue that
 //! keeps the buffer from running dry. It follows the authors' code, with every rate in one unit.
+//!
+//! Checked: against worked examples of its public code. The paper is unchecked. The authors' code
+//! differs from it.
+//!
+//! dash.js 5.0.0 and 5.1.1 mix bitrates in bit/s with throughput in kbit/s, so their queue grows a
+//! thousand times too fast. `dashjs_units` reproduces that.
 
 use super::estimate::{Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::{Abr, AbrError, Algorithm, Decision, Download, Kind, Param, Params, State, copies_of};
@@ -46,6 +52,7 @@ struct L2a {
     weights: Vec<f64>,
     queue: f64,
     jumps: u32,
+    forecast_bps: Option<f64>,
 }
 
 impl L2a {
@@ -61,6 +68,7 @@ impl L2a {
             weights: Vec::new(),
             queue: 0.0,
             jumps: 0,
+            forecast_bps: None,
         }
     }
 
@@ -122,14 +130,20 @@ impl Abr for L2a {
             self.weights.clear();
         }
         if !self.weights.is_empty() {
-            let rung = self.learn(state.video, last.rung, last.rate_bps().max(1e3), rate);
+            let link_bps = *self.forecast_bps.insert(last.rate_bps().max(1e3));
+            let rung = self.learn(state.video, last.rung, link_bps, rate);
             return Ok(Decision::now(rung, "nearest the weighted mean"));
         }
+        self.forecast_bps = Some(estimate.throughput_bps);
         let rung = state.video.rung_within(estimate.safe_bps());
         if state.buffer_s >= self.startup_buffer_s {
             self.settle_on(state.video, rung);
         }
         Ok(Decision::now(rung, "start-up: throughput"))
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        self.forecast_bps
     }
 
     fn completed(&mut self, state: &State<'_>, download: &Download) {

@@ -1,5 +1,7 @@
 //! LoL+: a self-organising map with a neuron for each rung. The source searches for the weights of
 //! its distance, and the search always ends on those used here.
+//!
+//! Checked: against worked examples of its public code. The paper is unchecked.
 
 use super::estimate::{Estimator, FAST_HALF_LIFE, SLOW_HALF_LIFE};
 use super::{Abr, AbrError, Algorithm, Decision, Download, Kind, Param, Params, State, copies_of};
@@ -124,6 +126,10 @@ impl Abr for LolPlus {
         };
         let latency_s = state.live.map_or(0.0, |live| live.latency_s);
         Ok(self.decide(state.video, last.rung, [estimate.safe_bps(), latency_s, state.buffer_s]))
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(self.estimator.estimate()?.throughput_bps)
     }
 
     fn completed(&mut self, state: &State<'_>, download: &Download) {

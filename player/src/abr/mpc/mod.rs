@@ -1,4 +1,12 @@
 //! MPC and RobustMPC: plan the next few segments against a forecast, and request the first of them.
+//!
+//! Checked: against the MPC in hongzimao/pensieve. Unlike that one, ours does not read sizes one
+//! segment too far ahead, carry errors between sessions, or start on the second rung.
+//!
+//! Unchecked, and left out: the paper's start-up term and its table-driven FastMPC.
+//!
+//! Chosen: `mu` is the top rung in Mbit/s, which is the published 4.3 on Pensieve's ladder. Ties
+//! go to the lower rung. A plan ignores latency and the buffer's cap.
 
 mod bound;
 mod plan;
@@ -105,13 +113,6 @@ impl Mpc {
             search: Search::default(),
         })
     }
-
-    fn forecast_bps(&self) -> Option<f64> {
-        Some(
-            self.throughputs_bps.harmonic_mean()?
-                / (1.0 + self.errors.values().fold(0.0, f64::max)),
-        )
-    }
 }
 
 impl Abr for Mpc {
@@ -128,6 +129,13 @@ impl Abr for Mpc {
             self.search.full(&self.problem, start)
         };
         Ok(Decision::now(rung, "best plan"))
+    }
+
+    fn forecast_bps(&self) -> Option<f64> {
+        Some(
+            self.throughputs_bps.harmonic_mean()?
+                / (1.0 + self.errors.values().fold(0.0, f64::max)),
+        )
     }
 
     fn completed(&mut self, _state: &State<'_>, download: &Download) {
