@@ -77,7 +77,8 @@ impl Contest {
     fn mean(&self, entry: usize, network: &Network) -> Result<f64, Unscored> {
         let (repeat, mut values) = (self.matrix.scenario.repeat, Vec::new());
         for number in entry * repeat..(entry + 1) * repeat {
-            for result in cells::run_cell(&self.cell(number, network), false) {
+            let cell = self.cell(number, network);
+            for result in cells::run_cell(&cell, |player| cell.playback(player, false)) {
                 let row = result.row;
                 let failure = |cause: &str| Unscored::Failed(format!("{}: {cause}", row.abr));
                 let missing = || {
