@@ -21,6 +21,7 @@ mod report;
 mod run_args;
 mod schema;
 mod sim;
+mod stress;
 mod submit;
 mod trace;
 mod train;
@@ -77,6 +78,8 @@ enum Command {
     Fetch(fetch::Args),
     /// Train a Pensieve policy
     Train(train::Args),
+    /// Search for the trace on which an algorithm falls furthest behind
+    Stress(stress::Args),
     /// Remake a stored run's report
     Report(report::Args),
     /// Tell why a session stalled
@@ -143,6 +146,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Abr(args) => abr::run(args),
         Command::Fetch(args) => fetch::run(args),
         Command::Train(args) => train::run(args),
+        Command::Stress(args) => stress::run(args),
         Command::Report(args) => report::run(args),
         Command::Explain(args) => explain::run(args),
         Command::Compare(args) => compare::run(args),

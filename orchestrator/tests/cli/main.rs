@@ -37,6 +37,7 @@ mod real_live;
 mod run_json;
 mod runs;
 mod streams;
+mod stress;
 mod support;
 mod sweeps;
 mod timekeeping;
