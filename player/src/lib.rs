@@ -29,6 +29,7 @@
 //! ```
 
 pub mod abr;
+mod ending;
 pub mod follow;
 pub mod http;
 pub mod live;
@@ -37,9 +38,9 @@ mod playback;
 mod qoe;
 pub mod video;
 
+pub use ending::Ending;
 pub use playback::{
-    Action, Buffer, Ending, Event, Outcome, Playback, RequestOutcome, RequestRecord, Settings,
-    Traffic,
+    Action, Buffer, Event, Outcome, Playback, RequestOutcome, RequestRecord, Settings, Traffic,
 };
 pub use qoe::{IDLE_WEIGHT, Scorecard, Scores, qoe_lin_term};
 pub use video::Video;

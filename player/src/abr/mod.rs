@@ -32,7 +32,7 @@ pub use catalog::ALGORITHMS;
 pub use params::{Kind, Param, Params, Value};
 
 use crate::live::{CatchUp, LiveState};
-use crate::{Outcome, Scores, Video};
+use crate::{Ending, Scores, Video};
 
 /// What the Python package needs to speak the plug-in protocol in process. It is not a stable interface.
 #[doc(hidden)]
@@ -62,8 +62,8 @@ pub trait Abr: Send {
         Ok(Review::FINISH)
     }
 
-    /// Learns how the session came out, and of its last download. An error fails the session.
-    fn ended(&mut self, _outcome: &Outcome, _last: Option<&Download>) -> Result<(), AbrError> {
+    /// Learns how the session came out. An error fails the session.
+    fn ended(&mut self, _end: &End<'_>) -> Result<(), AbrError> {
         Ok(())
     }
 
@@ -122,6 +122,20 @@ impl State<'_> {
     fn buffer_before_wait_s(&self) -> f64 {
         self.buffer_s + self.waited_s
     }
+}
+
+/// How a session came out.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct End<'a> {
+    /// When it ended.
+    pub now_s: f64,
+    /// Why it ended.
+    pub ending: &'a Ending,
+    /// Its scores.
+    pub scores: Scores,
+    /// The last completed download.
+    pub previous: Option<&'a Download>,
 }
 
 /// A completed download of one segment.

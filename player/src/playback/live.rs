@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::steering::{STEER_EVERY_S, Steering};
-use super::{Action, Ending, Phase, Playback};
+use super::{Action, Phase, Playback};
+use crate::Ending;
 use crate::live::{CatchUp, Chunk, LiveSettings, LiveState, Next, Slot, Timeline};
 use crate::video::{Piece, SAME_CUT_S};
 use crate::{Request, Track, Video};

@@ -16,12 +16,12 @@ use audio_lane::AudioProgress;
 pub use buffer::Buffer;
 use lane::Lane;
 use live::Live;
-pub use types::{Action, Ending, Event, Outcome, RequestOutcome, RequestRecord, Settings, Traffic};
+pub use types::{Action, Event, Outcome, RequestOutcome, RequestRecord, Settings, Traffic};
 
-use crate::abr::{Abr, Decision, Download, State};
+use crate::abr::{Abr, Decision, Download, End, State};
 use crate::live::{LiveSettings, LiveState, Timeline};
 use crate::video::Piece;
-use crate::{Track, Video};
+use crate::{Ending, Track, Video};
 
 const ONLY_RUNG: &str = "only rung";
 
@@ -237,18 +237,13 @@ impl Playback {
         {
             last.stall_s += self.buffer.open_stall_s(ended_s);
         }
-        let mut outcome = Outcome {
-            ending,
-            ended_s,
-            scores: self.buffer.scores(ended_s),
-            traffic: self.traffic,
-            requests: self.requests,
+        let scores = self.buffer.scores(ended_s);
+        let end = End { now_s: ended_s, ending: &ending, scores, previous: self.previous.as_ref() };
+        let ending = match (self.abr.as_mut().map(|abr| abr.ended(&end)), ending) {
+            (Some(Err(error)), Ending::Played | Ending::TimedOut) => Ending::Failed(error.0),
+            (_, ending) => ending,
         };
-        let told = self.abr.as_mut().map(|abr| abr.ended(&outcome, self.previous.as_ref()));
-        if let (Some(Err(error)), Ending::Played | Ending::TimedOut) = (told, &outcome.ending) {
-            outcome.ending = Ending::Failed(error.0);
-        }
-        outcome
+        Outcome { ending, ended_s, scores, traffic: self.traffic, requests: self.requests }
     }
 
     #[inline]

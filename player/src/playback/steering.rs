@@ -1,6 +1,7 @@
 //! Keeping up with a live stream's edge: the playback rate, jumps, and the scores of what is played.
 
-use super::{Action, Ending, Phase, Playback, RequestOutcome};
+use super::{Action, Phase, Playback, RequestOutcome};
+use crate::Ending;
 use crate::Track;
 use crate::live::{CatchUp, LiveSettings, LiveState, Moment};
 use crate::video::Piece;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::live::LiveState;
-use crate::{Request, Scores, Track, Video};
+use crate::{Ending, Request, Scores, Track, Video};
 
 /// How a session is played.
 #[derive(Clone, Copy, Debug)]
@@ -93,17 +93,6 @@ impl Action {
     pub(super) fn or_cancel(self) -> Self {
         if self == Self::Continue { Self::Cancel } else { self }
     }
-}
-
-/// How a session ended.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Ending {
-    /// The whole video was played.
-    Played,
-    /// The time limit passed.
-    TimedOut,
-    /// It could not go on, for this reason.
-    Failed(String),
 }
 
 /// How a request ended.

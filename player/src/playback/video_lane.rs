@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Action, Ending, Event, Phase, Playback, RequestOutcome};
+use super::{Action, Event, Phase, Playback, RequestOutcome};
+use crate::Ending;
 use crate::Request;
 use crate::Track::Video;
 use crate::abr::{Abr, Decision, Download, Review, State};

@@ -5,9 +5,9 @@ use serde_json::{Map, Value};
 
 use super::answers::{Choice, Farewell, Greeting, Verdict};
 use super::questions::Question;
+use crate::Video;
 use crate::abr::pensieve::observer::Observer;
-use crate::abr::{Abr, AbrError, Decision, Download, Progress, Review, State};
-use crate::{Outcome, Video};
+use crate::abr::{Abr, AbrError, Decision, Download, End, Progress, Review, State};
 
 /// The side that answers.
 pub trait Peer: Send + 'static {
@@ -67,9 +67,9 @@ impl<P: Peer> Abr for Conversation<P> {
         review.inspect_err(|_| self.awaits_the_end = false)
     }
 
-    fn ended(&mut self, outcome: &Outcome, last: Option<&Download>) -> Result<(), AbrError> {
+    fn ended(&mut self, end: &End<'_>) -> Result<(), AbrError> {
         if self.awaits_the_end {
-            self.peer.ask(&Question::end(outcome, last), |Farewell {}| Ok(()))?;
+            self.peer.ask(&Question::end(end), |Farewell {}| Ok(()))?;
             self.peer.hang_up();
         }
         Ok(())

@@ -3,9 +3,9 @@
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use crate::abr::{Download, Progress, State};
+use crate::abr::{Download, End, Progress, State};
 use crate::video::Piece;
-use crate::{Ending, Outcome, Request, Scores, Video};
+use crate::{Ending, Request, Scores, Video};
 
 /// A new field in a question keeps the version, and so does a question that only those who ask for
 /// it get. Any other change raises it.
@@ -57,7 +57,7 @@ enum Message<'a> {
         now_s: f64,
         status: &'static str,
         previous: Option<Previous>,
-        scores: &'a Scores,
+        scores: Scores,
     },
 }
 
@@ -149,16 +149,16 @@ impl<'a> Question<'a> {
         })
     }
 
-    pub(super) fn end(outcome: &'a Outcome, last: Option<&Download>) -> Self {
+    pub(super) fn end(end: &End<'_>) -> Self {
         Self(Message::End {
-            now_s: outcome.ended_s,
-            status: match outcome.ending {
+            now_s: end.now_s,
+            status: match end.ending {
                 Ending::Played => "ok",
                 Ending::TimedOut => "timeout",
                 Ending::Failed(_) => "failed",
             },
-            previous: last.map(Previous::of),
-            scores: &outcome.scores,
+            previous: end.previous.map(Previous::of),
+            scores: end.scores,
         })
     }
 
