@@ -11,7 +11,7 @@ use crate::caller::{Error, Raised};
 use crate::scenario::Scenario;
 
 type Observation<'py> = Bound<'py, PyByteArray>;
-type Dict<'py> = Bound<'py, PyAny>;
+type Converted<'py> = Bound<'py, PyAny>;
 
 #[pyclass(module = "_abr_testbed")]
 pub(crate) struct Episodes {
@@ -63,12 +63,12 @@ impl Episodes {
         Ok((observation, video, network))
     }
 
-    /// The next observation, the step's figures and, at the end, the session's row.
+    /// The next observation, the step's figures and, at the end, the session's row and any warning.
     fn step<'py>(
         &mut self,
         py: Python<'py>,
         rung: i64,
-    ) -> PyResult<(Observation<'py>, Dict<'py>, Option<Dict<'py>>)> {
+    ) -> PyResult<(Observation<'py>, Converted<'py>, Option<Converted<'py>>)> {
         let top = self.episodes.rungs - 1;
         let Some(rung) = usize::try_from(rung).ok().filter(|&rung| rung <= top) else {
             return Err(Error::new_err(format!("there is no rung {rung}; give 0 to {top}")));
@@ -79,9 +79,9 @@ impl Episodes {
         };
         let mut step = episode.step(rung);
         let observation = observe(py, episode);
-        let row = current.take_if(|it| it.is_over()).map(|episode| episode.finish(&mut step));
+        let end = current.take_if(|it| it.is_over()).map(|episode| episode.finish(&mut step));
         self.raised.check().inspect_err(|_| *self.current() = None)?;
-        Ok((observation, pythonize(py, &step)?, row.map(|row| pythonize(py, &row)).transpose()?))
+        Ok((observation, pythonize(py, &step)?, end.map(|end| pythonize(py, &end)).transpose()?))
     }
 }
 

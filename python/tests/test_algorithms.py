@@ -1,4 +1,5 @@
 import functools
+import subprocess
 import sys
 from pathlib import Path
 
@@ -52,6 +53,25 @@ def test_a_policy_plays_live(testbed, read_csv):
     testbed("up", scenario, "--listen", "127.0.0.1:0", "--out", "run")
     (row,) = read_csv("run/sessions.csv")
     assert row["status"] == "ok" and row["switches"] > 0
+
+
+def test_a_plug_in_finds_the_classes_that_its_script_pickled(testbed, read_csv):
+    Path("mine.py").write_text(
+        """
+import pickle
+class Model:
+    rung = 1
+class Mine:
+    def choose(self, state):
+        return pickle.load(open("model", "rb")).rung
+if __name__ == "__main__":
+    pickle.dump(Model(), open("model", "wb"))
+"""
+    )
+    subprocess.run([sys.executable, "mine.py"], check=True)
+    command = [sys.executable, "-m", "abr_testbed", "mine.py", "Mine"]
+    testbed("sim", {**SHORT, "abr": {"name": "external", "command": command}}, "--out", "run")
+    assert read_csv("run/sessions.csv")[0]["bitrate_kbps"] == 331
 
 
 def test_reviews_abandon_and_reasons_are_logged():
@@ -108,6 +128,10 @@ def test_an_exception_is_raised_as_it_is_and_ends_the_run():
         (Policy(lambda _: Decision(0, pause_s=-1)), "`pause_s` is negative"),
         (Share(), "give the class Share and not an instance"),
         (dict, "give it a method `choose"),
+        (lambda state: 0, "an algorithm is a class"),
+        ({"name": Share, "params": {"share": [1, float("inf")]}}, "only what JSON can"),
+        ({"name": Share, "params": {"share": np.mean}}, "only what JSON can"),
+        ({"name": Share, "params": {"share": (64, 64)}}, "to pass it on whole"),
         ({"name": Share, "share": 1}, "under `params`"),
     ],
 )

@@ -1,9 +1,11 @@
+import copy
+
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from abr_testbed import Error, Policy, sim
+from abr_testbed import Error, Policy, ResultWarning, sim
 
 FAULTS = [{"kind": "reset", "probability": 0.1}, "jitter"]
 SCENARIOS = {
@@ -57,6 +59,18 @@ def test_the_agent_takes_one_players_place_among_the_others():
     _, row = play(make(scenario, abr={"mix": ["panda", "bola-u"]}), options={"session": 1})
     expected = sim(scenario, abr={"mix": ["panda", Policy(act, "agent")]})[1]
     assert {**row, "mix": None} == {**expected, "mix": None}
+
+
+def test_a_competitor_that_fails_is_not_hidden():
+    others = {"mix": ["bola-u", {"name": "external", "command": ["false"]}]}
+    with pytest.warns(ResultWarning, match="left its share to the agent"):
+        play(make({"network": "3Mbps", "duration": "9s", "abr": others}), options={"session": 0})
+
+
+def test_never_starting_is_no_way_to_avoid_stalls():
+    env = copy.deepcopy(make({"network": "200kbps", "time_limit": "60s"}))
+    env.reset()
+    assert env.step(9)[1:4] == (pytest.approx(-6 * 60), False, True)
 
 
 def test_the_other_rewards_add_up_too():

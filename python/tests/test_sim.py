@@ -45,6 +45,11 @@ def test_keywords_replace_keys_and_any_sequence_sweeps():
         assert [row["abr.gamma_p"] for row in rows] == [1, 2]
 
 
+def test_any_text_survives_as_a_label():
+    label = "a\x85b\x7f:\xa0'\"\u2028 \U0001f3ac"
+    assert sim({"network": {"trace": "1Mbps", "label": label}})[0]["network"] == label
+
+
 def test_bad_input_raises_the_commands_message(testbed):
     stderr = testbed("sim", {**SHORT, "abr": "bolla"}, status=2).stderr
     with pytest.raises(Error) as raised:

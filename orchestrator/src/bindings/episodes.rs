@@ -8,7 +8,7 @@ use testbed_player::abr::bindings::Observer;
 
 use super::background::{Background, Caller};
 use crate::library::Scenario;
-use crate::results::Columns;
+use crate::results::{Columns, Status};
 use crate::simulate::{self, Step};
 use crate::support::error::Error;
 use crate::workflows::in_memory::InMemory;
@@ -91,12 +91,18 @@ impl Episode {
     }
 
     /// Its row, with the columns of `sessions.csv`. It completes the figures of the `last` step.
-    pub fn finish(self, last: &mut Step) -> Map<String, Value> {
+    /// If another player on the link failed, it also gives a warning.
+    pub fn finish(self, last: &mut Step) -> (Map<String, Value>, Option<String>) {
         let cell = self.run.matrix.cell(self.cell);
         let mut results = self.simulated.finish(&cell, last);
         self.run.bounds.add_to(&cell, &mut results);
         let mut row = results.swap_remove(self.player).row;
         row.abr = AGENT.into();
-        Columns::of(std::slice::from_ref(&row)).record(&row)
+        let failed = results.iter().map(|it| &it.row).find(|it| it.status == Status::Failed);
+        let warning = failed.map(|other| {
+            let reason = other.reason.as_deref().unwrap_or_default();
+            format!("{} failed, and left its share to the agent: {reason}", other.describe())
+        });
+        (Columns::of(std::slice::from_ref(&row)).record(&row), warning)
     }
 }

@@ -2,7 +2,7 @@
 
 use testbed_player::abr::Decision;
 use testbed_player::abr::bindings::Observer;
-use testbed_player::{IDLE_WEIGHT, Playback, Scores, Video};
+use testbed_player::{IDLE_WEIGHT, Playback, Scores, Video, qoe_lin_term};
 
 use super::cells::{self, CellSimulation};
 use super::simulation::Pause;
@@ -93,7 +93,13 @@ impl Episode {
     pub(crate) fn finish(self, cell: &Cell<'_>, last: &mut Step) -> Vec<SessionResult> {
         let outcomes: Vec<_> = self.cell.into_outcomes().collect();
         if let Some(own) = outcomes.iter().flatten().nth(self.agent) {
-            last.earn(&cell.video.content, &self.scores, &own.scores);
+            let video = &cell.video.content;
+            last.earn(video, &self.scores, &own.scores);
+            // Start-up is otherwise free, so never starting would beat playing with stalls.
+            if own.scores.segments == 0 {
+                last.qoe_lin += qoe_lin_term(video, [0, 0], own.scores.startup_s)
+                    - qoe_lin_term(video, [0, 0], 0.0);
+            }
         }
         cells::scored(cell, outcomes.into_iter())
     }

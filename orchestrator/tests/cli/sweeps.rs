@@ -36,6 +36,15 @@ abr: [{ name: bola-u, gamma_p: [1, 2.5], max_buffer: [1m] }, { name: [panda], la
 }
 
 #[test]
+fn two_entries_that_name_the_same_traces_are_different_sets() {
+    let entries = "[{ trace: synthetic-3g, count: 2 }, { trace: synthetic-3g, seed: [7, 8] }]";
+    let sessions = Sandbox::new().sim("run", &format!("duration: 6s\nnetwork: {entries}"));
+    let [first, second] = ["synthetic-3g", "synthetic-3g#2"];
+    assert_eq!(column(&sessions, "network_set"), [first, first, second, second]);
+    assert_eq!(column(&sessions, "network.seed"), ["", "", "7", "8"]);
+}
+
+#[test]
 fn a_point_gives_the_results_of_its_entry_written_alone() {
     let sandbox = Sandbox::new();
     let scenario = |rtt, loss, buffer| {

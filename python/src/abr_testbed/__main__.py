@@ -3,11 +3,22 @@
 import argparse
 import json
 import os
-import runpy
 import sys
 from pathlib import Path
+from types import ModuleType
 
 from ._algorithm import Responder, check_maker
+
+
+def load(file: Path) -> ModuleType:
+    """Runs a file as an import would, but lets a pickle find its classes under `__main__` too."""
+    module = ModuleType(file.stem)
+    module.__file__ = str(file.absolute())
+    sys.modules.setdefault(file.stem, module)
+    sys.modules["__main__"] = module
+    sys.path.insert(0, str(file.parent.absolute()))
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    return module
 
 
 def main() -> None:
@@ -21,9 +32,7 @@ def main() -> None:
     # Whatever the algorithm prints must not be taken for an answer.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    sys.path.insert(0, str(args.file.parent.absolute()))
-    defined = runpy.run_path(str(args.file), run_name=args.file.stem)
-    make = defined.get(args.name)
+    make = getattr(load(args.file), args.name, None)
     check_maker(make)
     if not callable(make):
         parser.error(f"{args.file} defines no class or Policy named {args.name} at its top level")

@@ -66,7 +66,17 @@ class Responder:
         return self._start(question)
 
     def _start(self, question: Fields) -> Fields:
-        self._algorithm: Any = self._make(**question.pop("params", {}))
+        params = question.pop("params", {})
+        try:
+            self._algorithm: Any = self._make(**params)
+        except TypeError as error:
+            # With a frame of its own, it is a bug inside the user's code, and not a wrong call.
+            if error.__traceback__ and error.__traceback__.tb_next:
+                raise
+            raise Error(
+                f"{self._name} cannot be made with the `params` {params}: {error}; an algorithm is"
+                " a class with a method `choose`, or a `Policy`, which takes no `params`"
+            ) from None
         if not hasattr(self._algorithm, "choose"):
             raise Error(f"{self._name} is no algorithm; give it a method `choose(self, state)`")
         self._setup = adopt(Setup, question)

@@ -1,5 +1,6 @@
 """The Gymnasium environment `abr_testbed/Stream-v0`."""
 
+import warnings
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, SupportsIndex
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from _abr_testbed._abr_testbed import Episodes, Error
 
 from ._scenario import Source, read
+from ._sim import ResultWarning
 
 Info = dict[str, Any]
 Observation = NDArray[np.float32]
@@ -19,7 +21,7 @@ REWARDS = ("qoe_lin", "utility")
 FLOAT32 = np.dtype(np.float32)
 
 
-class StreamEnv(gymnasium.Env[Observation, SupportsIndex]):
+class StreamEnv(gymnasium.Env[Observation, SupportsIndex], gymnasium.utils.EzPickle):
     """An episode is one of a scenario's sessions, and an action is the rung of its next segment.
 
     Args:
@@ -40,6 +42,7 @@ class StreamEnv(gymnasium.Env[Observation, SupportsIndex]):
             raise Error(f"unknown reward {reward!r}; use one of {REWARDS}, or a function")
         if render_mode is not None:
             raise Error("the environment draws nothing; leave `render_mode` out")
+        gymnasium.utils.EzPickle.__init__(self, scenario, reward, **keys)
         self._reward = reward if callable(reward) else itemgetter(reward)
         self._episodes = Episodes(read(scenario, keys))
         self.session_count = self._episodes.count
@@ -63,10 +66,12 @@ class StreamEnv(gymnasium.Env[Observation, SupportsIndex]):
 
     def step(self, action: SupportsIndex) -> tuple[Observation, float, bool, bool, Info]:
         """The last step's info has the session's "row". A time-out truncates the episode."""
-        figures, info, row = self._episodes.step(action)
+        figures, info, end = self._episodes.step(action)
         observation: Observation = np.ndarray(self._shape, FLOAT32, figures)
-        if row is None:
+        if end is None:
             return observation, self._reward(info), False, False, info
-        info["row"] = row
-        is_cut_short = row["status"] == "timeout"
+        info["row"], warning = end
+        if warning:
+            warnings.warn(warning, ResultWarning, stacklevel=2)
+        is_cut_short = info["row"]["status"] == "timeout"
         return observation, self._reward(info), not is_cut_short, is_cut_short, info

@@ -1,7 +1,9 @@
 """Turns a dict or a path into the library's scenario, with the algorithms that it holds."""
 
 import json
+import math
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -11,6 +13,9 @@ from _abr_testbed._abr_testbed import Error, Scenario, is_reserved
 from ._algorithm import Algorithm, Responder, check_maker, name_of
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
+
+# The library reads JSON as YAML, which refuses or changes these unless they are escaped.
+NOT_FOR_YAML = re.compile("[\x7f-\xa0\u2028\u2029\ufeff]")
 
 
 def read(source: Source, keys: Mapping[str, Any]) -> Scenario:
@@ -23,10 +28,30 @@ def read(source: Source, keys: Mapping[str, Any]) -> Scenario:
     else:
         raise Error(f"a scenario is a dict or a file's path, not {type(source).__name__}")
     for key, value in keys.items():
+        _check_params(value, is_inside="params" in key.split("."))
         scenario.set(key, writer.json(value))
     for name, make in writer.algorithms.items():
         scenario.add(name, partial(Responder, make, name))
     return scenario
+
+
+def _check_params(value: object, is_inside: bool) -> None:
+    """Refuses what JSON would change on its way to an algorithm."""
+    if isinstance(value, Mapping):
+        is_changed = not all(isinstance(key, str) for key in value)
+        for key, inner in value.items():
+            _check_params(inner, is_inside or key == "params")
+    elif isinstance(value, list | tuple):
+        is_changed = False
+        for inner in value:
+            _check_params(inner, is_inside)
+    else:
+        is_changed = callable(value) or (isinstance(value, float) and not math.isfinite(value))
+    if is_inside and is_changed:
+        raise Error(
+            f"`params` holds only what JSON can, and not {value!r}; pass that to the class with"
+            " `functools.partial`"
+        )
 
 
 class _Writer:
@@ -37,9 +62,11 @@ class _Writer:
 
     def json(self, value: object) -> str:
         try:
-            return json.dumps(value, default=self._plain, ensure_ascii=False)
-        except (TypeError, ValueError) as error:
+            _check_params(value, is_inside=False)
+            text = json.dumps(value, default=self._plain, ensure_ascii=False)
+        except (TypeError, ValueError, RecursionError) as error:
             raise Error(f"the scenario cannot be read: {error}") from error
+        return NOT_FOR_YAML.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
     def _plain(self, value: Any) -> object:
         # NumPy's values come first, since they have a `choose` of their own.

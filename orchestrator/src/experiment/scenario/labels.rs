@@ -13,3 +13,20 @@ pub(super) fn make_unique<'a>(labels: impl Iterator<Item = &'a mut String>) {
         }
     }
 }
+
+/// The same, but the uses of a label within one group stay alike.
+pub(super) fn make_unique_by_group<'a>(
+    groups: impl Iterator<Item = impl Iterator<Item = &'a mut String>>,
+) {
+    let (mut distinct, mut uses) = (Vec::new(), Vec::new());
+    for group in groups {
+        let mut places = HashMap::new();
+        for label in group {
+            let place = *places.entry(label.clone()).or_insert(distinct.len());
+            distinct.extend((place == distinct.len()).then(|| label.clone()));
+            uses.push((label, place));
+        }
+    }
+    make_unique(distinct.iter_mut());
+    uses.into_iter().for_each(|(label, place)| label.clone_from(&distinct[place]));
+}

@@ -36,7 +36,7 @@ pub(crate) use document::Document;
 pub(crate) use entry::{Entry, Player, PlayerSpec};
 use expect::Expectation;
 pub(crate) use fault::FaultSpec;
-use labels::make_unique;
+use labels::{make_unique, make_unique_by_group};
 pub(crate) use network::{Network, NetworkSpec};
 pub(crate) use place::{Mistake, Under, typed};
 pub(crate) use spec::ScenarioSpec;
@@ -185,7 +185,9 @@ impl Scenario {
 
         let abr = spec.abr.map_or_else(|| typed(&spec::DEFAULT_ABR.into()), Ok)?;
         let mut written = each(&abr, |entry| swept_entries::entries(entry, custom)).under("abr")?;
-        swept_entries::make_series_unique(&mut written);
+        make_unique_by_group(written.iter_mut().map(|points| {
+            points.iter_mut().filter_map(|entry| entry.sweep.as_mut()?.abr.as_mut())
+        }));
         for (place, points) in written.into_iter().enumerate() {
             self.entries.extend(points.into_iter().map(|entry| Entry { place, ..entry }));
         }
@@ -210,7 +212,10 @@ impl Scenario {
         }
 
         let resolve = |entry: &_| swept_entries::networks(entry, self.base_dir(), self.seed);
-        let networks = each(&spec.network, resolve).under("network")?;
+        let mut networks = each(&spec.network, resolve).under("network")?;
+        make_unique_by_group(
+            networks.iter_mut().map(|entry| entry.iter_mut().map(|it| &mut it.set)),
+        );
         self.networks = networks.into_iter().flatten().collect();
         network::qualify_repeated_names(&mut self.networks);
         swept_entries::label_points(&mut self.networks);

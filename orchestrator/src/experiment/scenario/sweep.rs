@@ -197,8 +197,9 @@ fn find_axes(tree: &Value, place: &mut Vec<Key>, axes: &mut Vec<Axis>) -> Result
 /// Numbers in base units if all of them are quantities, and otherwise as they are written. A user's
 /// own `key` is not known, and so has no unit.
 fn column_values(written: &[Value], key: Option<&String>) -> Result<Vec<Value>, Mistake> {
+    let whole = if key.is_none() { ", or write it as `[[…]]` to pass it on whole" } else { "" };
     if written.is_empty() {
-        return Err(Mistake::new("the list is empty; give it a value"));
+        return Err(Mistake::new(format!("the list is empty; give it a value to sweep{whole}")));
     }
     let params = ALGORITHMS.iter().flat_map(|algorithm| algorithm.params);
     let mut rates = params.filter(|it| it.kind == Kind::Bitrate).map(|it| it.name);
@@ -214,12 +215,16 @@ fn column_values(written: &[Value], key: Option<&String>) -> Result<Vec<Value>, 
     let as_written =
         |value: &Value| if value.is_boolean() { value.clone() } else { plain(value).into() };
     let values: Vec<Value> = match written.iter().map(quantity).collect::<Option<Vec<f64>>>() {
+        Some(_) if written.iter().all(|it| it.is_i64() || it.is_u64()) => written.into(),
         Some(numbers) => numbers.into_iter().map(tidy).collect(),
         None => written.iter().map(as_written).collect(),
     };
     let mut seen = HashSet::new();
     match values.iter().position(|value| !seen.insert(value)) {
-        Some(index) => Err(Mistake::new("this value is listed twice; remove it").under(index)),
+        Some(index) => Err(Mistake::new(format!(
+            "this value is listed twice; remove it from the sweep{whole}"
+        ))
+        .under(index)),
         None => Ok(values),
     }
 }

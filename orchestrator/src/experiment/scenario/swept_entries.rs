@@ -4,7 +4,6 @@ use std::path::Path;
 
 use super::abr::AbrSpec;
 use super::entry::Entry;
-use super::labels::make_unique;
 use super::network::{Network, NetworkSpec, NetworkSweep};
 use super::place::Mistake;
 use super::sweep::{Point, Swept};
@@ -45,28 +44,6 @@ pub(super) fn entries(
         Ok(entry)
     };
     written.sweep()?.points().map(entry).collect()
-}
-
-/// Keeps two entries' curves apart. `written` has each entry's points.
-pub(super) fn make_series_unique(written: &mut [Vec<Entry>]) {
-    let shared = |entry: &Entry| entry.sweep.as_ref()?.abr.clone();
-    let mut series: Vec<(usize, String)> = Vec::new();
-    for (index, points) in written.iter().enumerate() {
-        for it in points.iter().filter_map(shared).map(|label| (index, label)) {
-            if !series.contains(&it) {
-                series.push(it);
-            }
-        }
-    }
-    let mut unique: Vec<String> = series.iter().map(|(_, label)| label.clone()).collect();
-    make_unique(unique.iter_mut());
-    for (index, points) in written.iter_mut().enumerate() {
-        for label in points.iter_mut().filter_map(|entry| entry.sweep.as_mut()?.abr.as_mut()) {
-            if let Some(at) = series.iter().position(|it| it.0 == index && it.1 == *label) {
-                label.clone_from(&unique[at]);
-            }
-        }
-    }
 }
 
 /// Their labels do not show their points until [`label_points`].
