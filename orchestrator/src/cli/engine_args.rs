@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 
 use anyhow::{Result, ensure};
 
+use super::poll_args::PollArgs;
 use super::run_args::parse_speed;
 use crate::experiment::matrix::Matrix;
 use crate::results::Engine;
@@ -21,6 +22,8 @@ pub(super) struct EngineArgs {
     /// How many cells run at once [default: what the machine can hold]
     #[arg(long, short, value_name = "N")]
     pub(super) jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    poll: PollArgs,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -37,7 +40,7 @@ impl EngineArgs {
             None => self.speed.is_some() || run::check(matrix, Engine::Sim).is_err(),
         };
         ensure!(is_live || self.speed.is_none(), "a simulation has no --speed; leave it out");
-        let mode = if is_live { Mode::Live { listen } } else { Mode::Sim };
+        let mode = if is_live { self.poll.live_mode(listen) } else { Mode::Sim };
         run::check(matrix, mode.engine()).map(|()| mode)
     }
 }

@@ -16,6 +16,7 @@ mod network_args;
 mod nightly;
 mod packet_args;
 mod play;
+mod poll_args;
 mod proxy;
 mod report;
 mod run_args;

@@ -92,7 +92,10 @@ pub(super) fn run(args: Args) -> Result<Exit> {
 fn task_arguments(args: &Args, mode: Mode) -> Vec<OsString> {
     let (command, mut options) = match mode {
         Mode::Sim => ("sim", Vec::new()),
-        Mode::Live { listen } => ("up", vec![format!("--listen={listen}")]),
+        Mode::Live { listen, may_poll } => {
+            let no_polling = (!may_poll).then(|| "--no-busy-poll".into());
+            ("up", [format!("--listen={listen}")].into_iter().chain(no_polling).collect())
+        }
     };
     options.extend(args.engine.speed.map(|speed| format!("--speed={speed}")));
     options.extend(args.engine.jobs.map(|jobs| format!("--jobs={jobs}")));

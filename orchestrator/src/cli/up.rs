@@ -4,9 +4,10 @@ use std::net::SocketAddr;
 
 use anyhow::Result;
 
+use super::poll_args::PollArgs;
 use super::run_args::{RunArgs, ScenarioArgs, parse_speed};
 use super::{Exit, verdict};
-use crate::workflows::run::{self, Mode};
+use crate::workflows::run;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -26,13 +27,15 @@ pub(super) struct Args {
     /// Keep serving them after the run, until Ctrl-C
     #[arg(long)]
     hold: bool,
+    #[command(flatten)]
+    poll: PollArgs,
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
     let form = args.run.form();
     let mut finished = run::execute(
         args.scenario.load(args.speed)?,
-        &args.run.options(Mode::Live { listen: args.listen }),
+        &args.run.options(args.poll.live_mode(args.listen)),
     )?;
     let exit = verdict::conclude(&finished, form)?;
     if args.hold {

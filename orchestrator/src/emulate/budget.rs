@@ -1,6 +1,7 @@
 //! How many live cells this machine can hold and still keep time.
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use testbed_proxy::Pace;
 use testbed_proxy::packet::PACKET_BYTES;
 
 use super::runtimes::Idling;
@@ -14,6 +15,8 @@ const CORE_S_PER_BYTE: f64 = 0.5e-9;
 /// On a packet link: two reads, two writes and the kernel's TCP, for a packet and its answer.
 const CORE_S_PER_PACKET: f64 = 25e-6;
 const CHUNKS_PER_S: f64 = 50.0;
+/// Our player looks at a download only this often, so alone on a link it needs no finer chunks.
+const SPARSE_CHUNKS_PER_S: f64 = 10.0;
 /// A live event's burst goes in ten steps, each on a timer of its own.
 const CHUNKS_PER_BURST: f64 = 10.0;
 const MAX_CHUNKS_PER_REAL_S: f64 = 1000.0;
@@ -67,24 +70,43 @@ pub(crate) fn default_live_jobs(matrix: &Matrix, speed: f64) -> usize {
     ((core_count() as f64 * CORE_SHARE / heaviest_cores(matrix, speed)) as usize).max(1)
 }
 
-/// The threads for `jobs` cells at once.
-///
+/// How `jobs` cells at once are to be run.
+pub(super) struct Plan {
+    pub(super) threads: usize,
+    pub(super) idling: Idling,
+    pub(super) pace: Pace,
+}
+
 /// An idle core can take milliseconds to wake, most of all on a virtual machine. That matters once
 /// speed multiplies it or many players queue behind it, and then the threads poll. They do not if
 /// other programs play too or packets move, since those need the cores.
-pub(super) fn runtime_plan(matrix: &Matrix, speed: f64, jobs: usize) -> (usize, Idling) {
+///
+/// With more cells than fit, links go over to fewer and larger chunks if no player could tell.
+pub(super) fn plan(matrix: &Matrix, speed: f64, jobs: usize, may_poll: bool) -> Plan {
     let load_cores = jobs as f64 * heaviest_cores(matrix, speed);
     let mut members = matrix.scenario.entries.iter().flat_map(|entry| &entry.members);
     let is_alone = members
         .all(|member| member.command().is_none() && member.real_player().is_none())
         && !matrix.scenario.networks.iter().any(has_packets);
     let most = core_count().min(jobs).max(1);
-    if is_alone && core_count() > 1 && (speed >= POLLING_SPEED || load_cores >= POLLING_LOAD_CORES)
-    {
+    let needs_polling = speed >= POLLING_SPEED || load_cores >= POLLING_LOAD_CORES;
+    let (threads, idling) = if may_poll && is_alone && core_count() > 1 && needs_polling {
         (((load_cores / CORE_SHARE).ceil() as usize).clamp(1, most), Idling::Poll)
     } else {
         (most, Idling::Sleep)
-    }
+    };
+    let is_sparse =
+        jobs > default_live_jobs(matrix, speed) && cells(matrix).all(suits_sparse_chunks);
+    let pace = Pace::new(speed);
+    let pace = if is_sparse { pace.in_chunks_of(SPARSE_CHUNKS_PER_S.recip()) } else { pace };
+    Plan { threads, idling, pace }
+}
+
+/// Another transfer on the link would move the chunks away from the moments when the player looks.
+fn suits_sparse_chunks(cell: Cell<'_>) -> bool {
+    let is_ours = cell.player_spec(0).real_player().is_none();
+    let is_filler = matches!(cell.video.source, Source::Filler);
+    is_ours && is_filler && cell.players == 1 && tracks(&cell) == 1
 }
 
 fn tracks(cell: &Cell<'_>) -> u64 {

@@ -13,6 +13,7 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
+use super::budget::Plan;
 use super::freezes::Freezes;
 use super::link::{LiveLink, namespace_for};
 use super::link_log::logging;
@@ -54,24 +55,24 @@ enum ReadyPlayer {
 pub(crate) async fn run(
     work: PendingCells<'_>,
     jobs: usize,
-    speed: f64,
+    may_poll: bool,
     live_sessions: Arc<LiveSessions>,
 ) -> Result<()> {
-    let jobs = within_open_file_limit(&work, jobs);
+    let (jobs, speed) = (within_open_file_limit(&work, jobs), work.matrix.scenario.speed);
+    let Plan { threads, idling, pace } =
+        budget::plan(work.matrix, speed, jobs.min(work.cells.len()), may_poll);
     let origins = origin::handlers(&work.matrix.scenario, &Stage::default());
     let live_run = Arc::new(LiveRun {
         matrix: Arc::clone(work.matrix),
         origins,
         live_sessions,
-        pace: Pace::new(speed),
+        pace,
         namespace: namespace_for(&work.matrix.scenario.networks, speed)?,
         log_requests: work.log_requests,
         freezes: Freezes::default(),
         players_alive: watch::Sender::new(()),
     });
-    let (runtime_count, idling) =
-        budget::runtime_plan(work.matrix, speed, jobs.min(work.cells.len()));
-    let mut runtimes = Runtimes::new(runtime_count, idling).context("cannot start the workers")?;
+    let mut runtimes = Runtimes::new(threads, idling).context("cannot start the workers")?;
     for handle in runtimes.handles() {
         let live_run = Arc::clone(&live_run);
         handle.spawn(async move { live_run.freezes.watch(speed).await });

@@ -23,6 +23,7 @@ mod session;
 #[cfg(test)]
 mod session_tests;
 mod simulation;
+mod tournament;
 
 pub use description::Session;
 pub(crate) use episode::Episode;

@@ -6,17 +6,17 @@ use testbed_player::abr::Decision;
 use testbed_player::{Action, Outcome, Playback, Track};
 use testbed_proxy::Trace;
 
-use super::link::{IdealLink, LinkModel, least};
+use super::link::{IdealLink, LinkModel};
 use super::player::{Line, Network, Player};
 use super::request_faults::RequestFaults;
+use super::tournament::Tournament;
 
 /// Players that share one link.
 pub(super) struct Simulation<L> {
     network: Network<L>,
     players: Vec<Player>,
-    /// By connection, on the link's clock, and infinite once its player is over. Side by side, they
-    /// are quick to search.
-    deadlines_s: Vec<f64>,
+    /// By connection, on the link's clock, and infinite once its player is over.
+    deadlines_s: Tournament,
 }
 
 /// A player with no algorithm that has stopped for a decision.
@@ -50,12 +50,12 @@ impl<L: LinkModel> Simulation<L> {
     ) -> Self {
         let players: Vec<Player> = players.into_iter().map(Into::into).collect();
         let tracks = 1 + usize::from(players.iter().any(|player| player.playback.has_audio()));
-        let of_each = players
-            .iter()
-            .flat_map(|it| Track::ALL[..tracks].iter().map(|&track| it.deadline_s(track)));
-        let deadlines_s: Vec<f64> = of_each.collect();
+        let mut deadlines_s = Tournament::new(players.len() * tracks);
+        for (number, player) in players.iter().enumerate() {
+            deadlines_s.renew(number, player, tracks);
+        }
         Self {
-            network: Network { link: link(deadlines_s.len()), faults, tracks },
+            network: Network { link: link(players.len() * tracks), faults, tracks },
             players,
             deadlines_s,
         }
@@ -63,14 +63,12 @@ impl<L: LinkModel> Simulation<L> {
 
     /// Runs until a stepped playback needs a decision, or else until all are over.
     pub(super) fn run(&mut self) -> Option<Pause> {
-        let network = &mut self.network;
-        match (self.players.as_mut_slice(), self.deadlines_s.as_mut_slice()) {
-            // The same code, but the compiler drops its loops over players and tracks.
-            ([only], [deadline_s]) => run::<1>(from_mut(only), from_mut(deadline_s), network),
-            (several, deadlines_s) if network.tracks == 1 => {
-                run::<1>(several, deadlines_s, network)
-            }
-            (several, deadlines_s) => run::<2>(several, deadlines_s, network),
+        let Self { network, players, deadlines_s } = self;
+        match (players.as_mut_slice(), network.tracks) {
+            // The same code, but the compiler drops its search among players and tracks.
+            ([only], 1) => run::<1>(from_mut(only), &mut Alone, network),
+            (several, 1) => run::<1>(several, deadlines_s, network),
+            (several, _) => run::<2>(several, deadlines_s, network),
         }
     }
 
@@ -80,7 +78,7 @@ impl<L: LinkModel> Simulation<L> {
         let action = player.playback.decide(decision);
         let line = Line { player: number, track: Track::Video, connection: number * tracks };
         player.act(action, line, at_s, &mut self.network);
-        renew(&mut self.deadlines_s[line.connection..][..tracks], player);
+        self.deadlines_s.renew(number, player, tracks);
     }
 
     pub(super) fn playback(&self, player: usize) -> &Playback {
@@ -106,7 +104,7 @@ impl<L: LinkModel> Simulation<L> {
 #[inline(always)]
 fn run<const TRACKS: usize>(
     players: &mut [Player],
-    deadlines_s: &mut [f64],
+    deadlines_s: &mut impl Deadlines,
     network: &mut Network<impl LinkModel>,
 ) -> Option<Pause> {
     let line = |connection: usize| Line {
@@ -114,7 +112,7 @@ fn run<const TRACKS: usize>(
         track: Track::ALL[connection % TRACKS],
         connection,
     };
-    while let Some((connection, deadline_s)) = least(deadlines_s.iter().copied()) {
+    while let Some((connection, deadline_s)) = deadlines_s.next(players) {
         let (line, at_s, action) = match network.link.advance(deadline_s) {
             Some(delivery) => {
                 let line = line(delivery.connection);
@@ -137,14 +135,42 @@ fn run<const TRACKS: usize>(
             Action::Continue => {}
             action => player.act(action, line, at_s, network),
         }
-        renew(&mut deadlines_s[line.player * TRACKS..][..TRACKS], player);
+        deadlines_s.renew(line.player, player, TRACKS);
     }
     None
 }
 
-#[inline(always)]
-fn renew(deadlines_s: &mut [f64], player: &Player) {
-    for (deadline_s, track) in deadlines_s.iter_mut().zip(Track::ALL) {
-        *deadline_s = player.deadline_s(track);
+/// Finds whose deadline comes next.
+trait Deadlines {
+    /// A connection and its deadline, unless all players are over.
+    fn next(&self, players: &[Player]) -> Option<(usize, f64)>;
+
+    fn renew(&mut self, number: usize, player: &Player, tracks: usize);
+}
+
+impl Deadlines for Tournament {
+    #[inline(always)]
+    fn next(&self, _: &[Player]) -> Option<(usize, f64)> {
+        self.least()
     }
+
+    #[inline(always)]
+    fn renew(&mut self, number: usize, player: &Player, tracks: usize) {
+        for track in Track::ALL.into_iter().take(tracks) {
+            self.set(number * tracks + track as usize, player.deadline_s(track));
+        }
+    }
+}
+
+/// One player with one track, which is simply asked.
+struct Alone;
+
+impl Deadlines for Alone {
+    #[inline(always)]
+    fn next(&self, players: &[Player]) -> Option<(usize, f64)> {
+        Some((0, players[0].deadline_s(Track::Video))).filter(|next| next.1 < f64::INFINITY)
+    }
+
+    #[inline(always)]
+    fn renew(&mut self, _: usize, _: &Player, _: usize) {}
 }

@@ -38,7 +38,7 @@ pub(crate) struct Options {
 #[derive(Clone, Copy)]
 pub(crate) enum Mode {
     Sim,
-    Live { listen: SocketAddr },
+    Live { listen: SocketAddr, may_poll: bool },
 }
 
 pub(crate) enum Destination {
@@ -136,7 +136,7 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
     let manifest = manifest(&matrix, options);
     let live_sessions = LiveSessions::new(&manifest.name, manifest.session_count);
     let live = match options.mode {
-        Mode::Live { listen } => Some(Live::start(listen, &live_sessions)?),
+        Mode::Live { listen, .. } => Some(Live::start(listen, &live_sessions)?),
         Mode::Sim => None,
     };
     let interrupt = interrupt::token()?;
@@ -163,6 +163,7 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
         matrix,
         cells,
         log_requests,
+        may_poll: matches!(options.mode, Mode::Live { may_poll: true, .. }),
         interrupt: interrupt.clone(),
         live_sessions: Arc::clone(&live_sessions),
         writer: RwLock::new(Some(writer)),

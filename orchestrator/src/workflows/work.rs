@@ -24,6 +24,7 @@ pub(super) struct Work {
     pub(super) matrix: Arc<Matrix>,
     pub(super) cells: Vec<usize>,
     pub(super) log_requests: bool,
+    pub(super) may_poll: bool,
     pub(super) interrupt: CancellationToken,
     pub(super) live_sessions: Arc<LiveSessions>,
     /// `None` once the run is finished, after which such a worker stores nothing.
@@ -62,7 +63,7 @@ impl Work {
         let jobs = jobs.unwrap_or_else(|| emulate::default_live_jobs(&self.matrix, speed));
         self.hand_to(&bounds, |cells| {
             let live_sessions = Arc::clone(&self.live_sessions);
-            runtime.block_on(emulate::cells::run(cells, jobs, speed, live_sessions))
+            runtime.block_on(emulate::cells::run(cells, jobs, self.may_poll, live_sessions))
         })
     }
 

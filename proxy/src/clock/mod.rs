@@ -11,6 +11,7 @@ use tokio::time::Instant;
 
 /// Far enough to mean never, and near enough to add to any instant.
 const NEVER_S: f64 = 1e8;
+const CHUNK_S: f64 = 0.02;
 /// Routine alarms wait for a grid of this much emulated time, so that many share one wake-up.
 const GRID_S: f64 = 0.005;
 const MAX_GRID_REAL_S: f64 = 0.001;
@@ -20,17 +21,25 @@ const MAX_GRID_REAL_S: f64 = 0.001;
 pub struct Pace {
     speed: f64,
     system_timers: bool,
+    /// A link releases a body in chunks of this much emulated time.
+    pub(crate) chunk_s: f64,
 }
 
 impl Pace {
     /// Emulated time runs `speed` times as fast as real time.
     pub fn new(speed: f64) -> Self {
-        Self { speed, system_timers: true }
+        Self { speed, system_timers: true, chunk_s: CHUNK_S }
     }
 
     /// Sleeps only on tokio's timers, which tick in milliseconds but obey its paused clock.
     pub fn on_tokio_timers(self) -> Self {
         Self { system_timers: false, ..self }
+    }
+
+    /// Has links release bodies every `chunk_s` of emulated time, in place of every 20 ms. A body
+    /// still ends when it is due.
+    pub fn in_chunks_of(self, chunk_s: f64) -> Self {
+        Self { chunk_s, ..self }
     }
 
     /// How much emulated time passes in `real_s`.

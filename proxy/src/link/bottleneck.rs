@@ -12,6 +12,13 @@ pub struct Flow {
     end_share_bytes: f64,
 }
 
+impl Flow {
+    /// Flows on one bottleneck end in the order of this.
+    pub fn end_share_bytes(self) -> f64 {
+        self.end_share_bytes
+    }
+}
+
 /// A trace's capacity, shared equally by the flows on it. Capacity that nobody uses is lost.
 #[derive(Debug)]
 pub struct Bottleneck {

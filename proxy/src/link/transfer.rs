@@ -20,12 +20,12 @@ use super::sharing::{Lease, Sharing};
 use super::{Flow, Link};
 use crate::clock::{Alarm, Urgency};
 
-/// Bytes are released in chunks of this much emulated time, or of `MIN_CHUNK_REAL_S` at high speeds.
-const CHUNK_S: f64 = 0.02;
+/// At high speeds, chunks are longer than their pace asks.
 const MIN_CHUNK_REAL_S: f64 = 0.001;
 /// Clients look at their progress at round times after the first byte. A short first chunk puts the
 /// later ones just before those times, where they would otherwise race with them.
-const FIRST_CHUNK_SHARE: f64 = 0.75;
+const FIRST_CHUNK_LEAD_S: f64 = 0.005;
+const FIRST_CHUNK_LEAD_REAL_S: f64 = MIN_CHUNK_REAL_S / 4.0;
 /// A wake-up this late is repaid in full. A reader that stays away longer loses its share.
 pub(super) const REPAY_REAL_S: f64 = 0.25;
 /// A source that has nothing to send keeps its share this long, which covers a hand-over between tasks.
@@ -232,8 +232,10 @@ impl Transfer {
         now_s: f64,
         ready_bytes: usize,
     ) -> NonZeroU32 {
-        let span_s = CHUNK_S.max(self.link.0.pace.emulated_s(MIN_CHUNK_REAL_S));
-        let span_s = if self.has_released { span_s } else { span_s * FIRST_CHUNK_SHARE };
+        let pace = self.link.0.pace;
+        let span_s = pace.chunk_s.max(pace.emulated_s(MIN_CHUNK_REAL_S));
+        let lead_s = FIRST_CHUNK_LEAD_S.max(pace.emulated_s(FIRST_CHUNK_LEAD_REAL_S));
+        let span_s = if self.has_released { span_s } else { span_s - lead_s };
         let owed_bytes = sharing.received_bytes(flow) - self.meter.taken_bytes;
         let step_bytes = match self.burst {
             None => f64::INFINITY,

@@ -3,7 +3,11 @@
 
 use testbed_proxy::{Bottleneck, Flow, Trace};
 
-use super::{Delivery, LinkModel, Part, Response, least};
+use super::{Delivery, LinkModel, Part, Response};
+use crate::simulate::tournament::Tournament;
+
+/// Many times the relative error of a flow's bytes left.
+const ROUNDING: f64 = 1e-14;
 
 #[derive(Clone, Copy)]
 enum Connection {
@@ -20,11 +24,22 @@ pub(in crate::simulate) struct IdealLink {
     /// The connection and time of the next delivery. Most of a player's events leave it as it is.
     next: Option<(usize, f64)>,
     has_changed: bool,
+    /// Only with several connections.
+    crowd: Option<Box<Crowd>>,
+}
+
+/// By connection: when it is answered, and where its flow ends.
+struct Crowd {
+    answers_s: Tournament,
+    ends_bytes: Tournament,
 }
 
 impl IdealLink {
     pub(in crate::simulate) fn new(trace: Trace, connection_count: usize) -> Self {
+        let tournament = || Tournament::new(connection_count);
+        let crowd = || Box::new(Crowd { answers_s: tournament(), ends_bytes: tournament() });
         Self {
+            crowd: (connection_count > 1).then(crowd),
             bottleneck: Bottleneck::new(trace),
             zero_s: f64::INFINITY,
             connections: vec![Connection::Idle { received_bytes: 0 }; connection_count],
@@ -34,32 +49,49 @@ impl IdealLink {
     }
 
     #[inline(always)]
-    fn next_among(&self, connections: &[Connection]) -> Option<(usize, f64)> {
-        let answer = least(connections.iter().map(|connection| match *connection {
-            Connection::Asking { answer_s, .. } => answer_s,
-            _ => f64::INFINITY,
-        }));
-        // Flows advance equally, so the one with the least left is the next to end.
-        let nearest = least(connections.iter().map(|connection| match *connection {
+    fn set(&mut self, connection: usize, state: Connection) {
+        (self.connections[connection], self.has_changed) = (state, true);
+        if let Some(crowd) = &mut self.crowd {
+            crowd.set(connection, state);
+        }
+    }
+
+    #[inline(always)]
+    fn next_delivery(&self) -> Option<(usize, f64)> {
+        let (answer, nearest) = match (&self.crowd, self.connections[0]) {
+            (Some(crowd), _) => (crowd.answers_s.least(), self.nearest_its_end(crowd)),
+            (None, Connection::Asking { answer_s, .. }) => (Some((0, answer_s)), 0),
+            (None, _) => (None, 0),
+        };
+        let Connection::Receiving { flow, bytes } = self.connections[nearest] else {
+            return answer;
+        };
+        let end_s = self.zero_s + self.bottleneck.time_to_receive_s(flow, bytes as f64);
+        answer.filter(|&(_, answer_s)| answer_s < end_s).or(Some((nearest, end_s)))
+    }
+
+    /// Flows advance equally, so the one with the least left is the next to end. It is any
+    /// connection if none is receiving.
+    fn nearest_its_end(&self, crowd: &Crowd) -> usize {
+        let left_bytes = |connection: usize| match self.connections[connection] {
             Connection::Receiving { flow, bytes } => {
                 bytes as f64 - self.bottleneck.received_bytes(flow)
             }
             _ => f64::INFINITY,
-        }));
-        if let Some((index, _)) = nearest
-            && let Connection::Receiving { flow, bytes } = connections[index]
-        {
-            let end_s = self.zero_s + self.bottleneck.time_to_receive_s(flow, bytes as f64);
-            return answer.filter(|&(_, answer_s)| answer_s < end_s).or(Some((index, end_s)));
-        }
-        answer
+        };
+        let Some((first, end_bytes)) = crowd.ends_bytes.least() else { return 0 };
+        // Among flows that end together, rounding decides which has the least left.
+        let near_bytes = left_bytes(first) + end_bytes * ROUNDING;
+        let mut nearest = (first, f64::INFINITY);
+        crowd.ends_bytes.visit_near(&|it| left_bytes(it) <= near_bytes, &mut |it| {
+            nearest = if left_bytes(it) < nearest.1 { (it, left_bytes(it)) } else { nearest };
+        });
+        nearest.0
     }
 
     #[inline(always)]
     fn deliver(&mut self, connection: usize) -> Part {
-        self.has_changed = true;
-        let connection = &mut self.connections[connection];
-        let (part, then) = match *connection {
+        let (part, then) = match self.connections[connection] {
             Connection::Asking { body_bytes: Some(bytes), .. } => (
                 Part::Head,
                 Connection::Receiving { flow: self.bottleneck.join(bytes as f64), bytes },
@@ -71,8 +103,20 @@ impl IdealLink {
             }
             Connection::Idle { .. } => unreachable!("only a request has deliveries"),
         };
-        *connection = then;
+        self.set(connection, then);
         part
+    }
+}
+
+impl Crowd {
+    fn set(&mut self, connection: usize, state: Connection) {
+        let (answer_s, end_bytes) = match state {
+            Connection::Idle { .. } => (f64::INFINITY, f64::INFINITY),
+            Connection::Asking { answer_s, .. } => (answer_s, f64::INFINITY),
+            Connection::Receiving { flow, .. } => (f64::INFINITY, flow.end_share_bytes()),
+        };
+        self.answers_s.set(connection, answer_s);
+        self.ends_bytes.set(connection, end_bytes);
     }
 }
 
@@ -83,11 +127,7 @@ impl LinkModel for IdealLink {
     fn advance(&mut self, until_s: f64) -> Option<Delivery> {
         if self.has_changed {
             self.has_changed = false;
-            self.next = match self.connections.as_slice() {
-                // The same code, but the compiler drops its loops.
-                [only] => self.next_among(std::slice::from_ref(only)),
-                several => self.next_among(several),
-            };
+            self.next = self.next_delivery();
         }
         // On a tie the link goes first, so a download that ends at a check is not abandoned.
         let due = self.next.filter(|&(_, at_s)| at_s <= until_s);
@@ -100,17 +140,12 @@ impl LinkModel for IdealLink {
         if self.zero_s == f64::INFINITY {
             self.zero_s = now_s;
         }
-        self.connections[connection] = Connection::Asking {
-            answer_s: now_s + self.bottleneck.rtt_s() + response.delay_s,
-            body_bytes: response.body_bytes,
-        };
-        self.has_changed = true;
+        let answer_s = now_s + self.bottleneck.rtt_s() + response.delay_s;
+        self.set(connection, Connection::Asking { answer_s, body_bytes: response.body_bytes });
     }
 
     fn resume(&mut self, connection: usize, now_s: f64, body_bytes: u64) {
-        self.connections[connection] =
-            Connection::Asking { answer_s: now_s, body_bytes: Some(body_bytes) };
-        self.has_changed = true;
+        self.set(connection, Connection::Asking { answer_s: now_s, body_bytes: Some(body_bytes) });
     }
 
     fn rtt_s(&self) -> f64 {
@@ -122,8 +157,7 @@ impl LinkModel for IdealLink {
         if let Connection::Receiving { flow, .. } = self.connections[connection] {
             self.bottleneck.leave(flow);
         }
-        self.connections[connection] = Connection::Idle { received_bytes: 0 };
-        self.has_changed = true;
+        self.set(connection, Connection::Idle { received_bytes: 0 });
     }
 
     #[inline]

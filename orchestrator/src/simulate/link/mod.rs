@@ -56,15 +56,3 @@ pub(super) enum Part {
     Head,
     EndOfBody,
 }
-
-/// The place and value of the least finite number, and the first of them on a tie.
-#[inline(always)]
-pub(super) fn least(values: impl Iterator<Item = f64>) -> Option<(usize, f64)> {
-    let mut best = (0, f64::INFINITY);
-    for (index, value) in values.enumerate() {
-        if value < best.1 {
-            best = (index, value);
-        }
-    }
-    (best.1 < f64::INFINITY).then_some(best)
-}

@@ -21,7 +21,8 @@ use testbed_proxy::Trace;
 use testbed_proxy::packet::{self, PacketSettings};
 use testbed_proxy::tcp::CongestionControl;
 
-use super::{Delivery, LinkModel, Response, least};
+use super::{Delivery, LinkModel, Response};
+use crate::simulate::tournament::Tournament;
 use connection::Connection;
 use path::Path;
 
@@ -44,9 +45,8 @@ pub(in crate::simulate) struct TcpLink {
     /// The time of the first request, or infinity before it. The path and connections count from it.
     zero_s: f64,
     connections: Vec<Connection>,
-    /// When each connection next has something to do. Side by side, they are quick to search.
-    due_s: Vec<f64>,
-    next: Option<(usize, f64)>,
+    /// When each connection next has something to do.
+    due_s: Tournament,
 }
 
 impl TcpLink {
@@ -62,19 +62,13 @@ impl TcpLink {
             congestion_control,
             zero_s: f64::INFINITY,
             connections: vec![Connection::new(congestion_control); connection_count],
-            due_s: vec![f64::INFINITY; connection_count],
-            next: None,
+            due_s: Tournament::new(connection_count),
         }
     }
 
     #[inline]
     fn reschedule(&mut self, connection: usize) {
-        let due_s = self.connections[connection].due_s();
-        self.due_s[connection] = due_s;
-        self.next = match self.due_s.as_slice() {
-            [_] => (due_s < f64::INFINITY).then_some((0, due_s)),
-            several => least(several.iter().copied()),
-        };
+        self.due_s.set(connection, self.connections[connection].due_s());
     }
 }
 
@@ -83,7 +77,7 @@ impl LinkModel for TcpLink {
 
     #[inline]
     fn advance(&mut self, until_s: f64) -> Option<Delivery> {
-        while let Some((connection, due_s)) = self.next
+        while let Some((connection, due_s)) = self.due_s.least()
             && self.zero_s + due_s <= until_s
         {
             self.path.advance(due_s);
