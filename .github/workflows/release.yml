@@ -38,11 +38,11 @@ jobs:
         with:
           persist-credentials: false
       - run: rustup toolchain install stable --profile minimal
-      - run: cargo build --release --locked
+      - run: cargo build --profile dist --locked
       - name: Pack it with its man pages and completions
         run: |
           mkdir -p "$NAME/completions"
-          cp target/release/testbed LICENSE README.md "$NAME"
+          cp target/dist/testbed LICENSE README.md "$NAME"
           "$NAME/testbed" man --out "$NAME/man"
           for shell in bash fish zsh; do
             "$NAME/testbed" completions $shell >"$NAME/completions/testbed.$shell"
@@ -64,7 +64,7 @@ jobs:
           persist-credentials: false
       - uses: PyO3/maturin-action@v1
         with:
-          args: --release --manifest-path python/Cargo.toml --out dist
+          args: --profile dist --manifest-path python/Cargo.toml --out dist
           manylinux: "2_28"
       - name: Try it
         run: |

@@ -62,7 +62,7 @@ impl DestinationArgs {
         let (reach, credentials) =
             (Reach::Allowed(self.allow.clone()), Credentials::new(&upstream, headers));
         let routes = Arc::new(Routes::new(&upstream, reach, credentials));
-        let mut reverse = far::half(&routes, far::fetching(&routes, gateway));
+        let mut reverse = far::half(far::fetching(&routes, gateway));
         if has_secrets {
             reverse = borrowers.layer(reverse);
         }

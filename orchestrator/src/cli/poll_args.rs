@@ -6,7 +6,7 @@ use crate::workflows::run::Mode;
 
 #[derive(clap::Args)]
 pub(super) struct PollArgs {
-    /// Let idle cores sleep, even at high speeds or loads. That saves power, and may raise the lag
+    /// Let idle cores sleep, even at a speed of 5 or more. That saves power, and may raise the lag
     #[arg(long, env = "TESTBED_NO_BUSY_POLL", value_parser = clap::builder::FalseyValueParser::new())]
     no_busy_poll: bool,
 }

@@ -107,12 +107,8 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let (label, seed) = (network.as_ref().map_or(UNSHAPED, |it| &it.label), args.network_args.seed);
 
     let interrupt = interrupt::token()?;
-    // One link keeps better time on one thread. With no link, more threads carry more.
-    let runtime = match network {
-        Some(_) => emulate::one_thread_runtime(),
-        None => tokio::runtime::Runtime::new(),
-    }?;
-    runtime.block_on(async {
+    // A link keeps better time on one thread, and small responses wait for no other core to wake.
+    emulate::one_thread_runtime()?.block_on(async {
         let listener =
             destination.as_ref().map(|_| metrics::listen(args.listen, "--listen")).transpose()?;
         let metrics_listener =

@@ -25,7 +25,6 @@ const CORES_PER_REAL_PLAYER: f64 = 0.3;
 /// Timers run late well before the cores are full.
 const CORE_SHARE: f64 = 0.5;
 const POLLING_SPEED: f64 = 5.0;
-const POLLING_LOAD_CORES: f64 = 0.25;
 
 /// Both ends of a connection, and a replacement while one closes.
 const FILES_PER_PLAYER: u64 = 3;
@@ -78,7 +77,7 @@ pub(super) struct Plan {
 }
 
 /// An idle core can take milliseconds to wake, most of all on a virtual machine. That matters once
-/// speed multiplies it or many players queue behind it, and then the threads poll. They do not if
+/// speed multiplies it, and then the threads poll. They do not if
 /// other programs play too or packets move, since those need the cores.
 ///
 /// With more cells than fit, links go over to fewer and larger chunks if no player could tell.
@@ -89,8 +88,7 @@ pub(super) fn plan(matrix: &Matrix, speed: f64, jobs: usize, may_poll: bool) -> 
         .all(|member| member.command().is_none() && member.real_player().is_none())
         && !matrix.scenario.networks.iter().any(has_packets);
     let most = core_count().min(jobs).max(1);
-    let needs_polling = speed >= POLLING_SPEED || load_cores >= POLLING_LOAD_CORES;
-    let (threads, idling) = if may_poll && is_alone && core_count() > 1 && needs_polling {
+    let (threads, idling) = if may_poll && is_alone && core_count() > 1 && speed >= POLLING_SPEED {
         (((load_cores / CORE_SHARE).ceil() as usize).clamp(1, most), Idling::Poll)
     } else {
         (most, Idling::Sleep)

@@ -20,7 +20,7 @@ use super::Credentials;
 
 const MAX_REDIRECTS: usize = 10;
 /// hyper would grow each buffer to 400 kB, which a thousand players cannot afford.
-const MAX_READ_BUFFER_BYTES: usize = 32 * 1024;
+const MAX_READ_BUFFER_BYTES: usize = 16 * 1024;
 const MAX_QUOTED_CHARS: usize = 300;
 /// Parts of the names of headers that hold a credential, such as `Authorization` and `X-Api-Key`.
 const CREDENTIAL_WORDS: [&str; 6] = ["auth", "cookie", "key", "password", "secret", "token"];

@@ -187,9 +187,10 @@ impl Playback {
             return self.request(now_s).or_cancel();
         }
         if let Some(progress) = self.lanes[VIDEO].fetch.due_review(now_s, received_bytes) {
-            let review = self
-                .adviser(now_s)
-                .map_or(Ok(Review::FINISH), |(abr, state)| abr.review(&state, &progress));
+            let review = match self.adviser(now_s) {
+                Some((abr, state)) => abr.review(&state, &progress),
+                None => Ok(Review::FINISH),
+            };
             match review {
                 Ok(Review::Keep { for_s }) => self.lanes[VIDEO].fetch.postpone_review(now_s, for_s),
                 Ok(Review::Abandon { rung }) => return self.abandon(now_s, received_bytes, rung),

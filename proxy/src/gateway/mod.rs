@@ -210,21 +210,24 @@ impl Gateway {
             () = silence => None,
         };
         // A login or a query may be a secret.
-        let target = allow::destination(target).map_or_else(String::new, |(host, port)| {
-            let scheme = target.scheme().map_or_else(String::new, |scheme| format!("{scheme}://"));
-            format!("{scheme}{host}:{port}{}", target.path())
-        });
+        let shown = || {
+            allow::destination(target).map_or_else(String::new, |(host, port)| {
+                let scheme =
+                    target.scheme().map_or_else(String::new, |scheme| format!("{scheme}://"));
+                format!("{scheme}{host}:{port}{}", target.path())
+            })
+        };
         match ended {
             Some(Ok(done)) => Ok(done),
             Some(Err(error)) => {
                 let chain =
                     std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
                 let causes: Vec<String> = chain.map(ToString::to_string).collect();
-                Err((StatusCode::BAD_GATEWAY, format!("{target} failed: {}", causes.join(": "))))
+                Err((StatusCode::BAD_GATEWAY, format!("{} failed: {}", shown(), causes.join(": "))))
             }
             None => Err((
                 StatusCode::GATEWAY_TIMEOUT,
-                format!("{target} did not answer within {:?}", self.timeout),
+                format!("{} did not answer within {:?}", shown(), self.timeout),
             )),
         }
     }

@@ -51,8 +51,7 @@ impl Bottleneck {
             return;
         }
         if now_s >= self.piece.end_s {
-            self.piece = (self.trace.piece_near(&self.piece, |piece| now_s < piece.end_s))
-                .unwrap_or_else(|| self.trace.piece_at(now_s));
+            self.piece = self.trace.later_piece_at(&self.piece, now_s);
         }
         let carried_bytes = self.piece.carried_bytes(now_s).max(self.carried_bytes);
         let mut spare_bytes = carried_bytes - self.carried_bytes;
@@ -104,7 +103,7 @@ impl Bottleneck {
     }
 
     /// When `flow` will have received `bytes`, unless another flow joins or leaves early.
-    #[inline]
+    #[inline(always)]
     pub fn time_to_receive_s(&self, flow: Flow, bytes: f64) -> f64 {
         let target_share_bytes = flow.start_share_bytes + bytes;
         if target_share_bytes <= self.share_bytes {
@@ -119,11 +118,7 @@ impl Bottleneck {
             flows -= 1;
         }
         total_bytes += (target_share_bytes - self.share_bytes) * flows as f64;
-        let piece = (self
-            .trace
-            .piece_near(&self.piece, |piece| total_bytes - SLACK_BYTES <= piece.end_bytes))
-        .unwrap_or_else(|| self.trace.piece_carrying(total_bytes));
-        piece.time_to_carry_s(total_bytes).max(self.now_s)
+        self.trace.later_time_to_carry_s(&self.piece, total_bytes).max(self.now_s)
     }
 
     /// Goes on from the time zero of `trace`. Each flow keeps what it has received.

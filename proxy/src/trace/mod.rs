@@ -175,10 +175,12 @@ impl Trace {
         self.piece_carrying(bytes).time_to_carry_s(bytes)
     }
 
+    #[inline]
     fn lap_end(&self) -> &Point {
         &self.points[self.points.len() - 1]
     }
 
+    #[inline(always)]
     fn piece(&self, lap: f64, index: usize) -> Piece {
         let (point, next) = (&self.points[index], &self.points[index + 1]);
         let lap_s = lap * self.lap_end().start_s;
@@ -210,24 +212,44 @@ impl Trace {
         self.piece(lap, inner.partition_point(|point| point.start_bytes < within_bytes))
     }
 
-    /// The first of `from` and its next few pieces to satisfy `wanted`. Time mostly moves a
-    /// step or two, where walking beats a search.
-    #[inline]
-    pub(crate) fn piece_near(
+    /// As [`Self::piece_at`], for a time that is no earlier than `from`.
+    #[inline(always)]
+    pub(crate) fn later_piece_at(&self, from: &Piece, at_s: f64) -> Piece {
+        match self.walk(from, |point| point.start_s, |end_s| at_s < end_s) {
+            Some((lap, index)) => self.piece(lap, index),
+            None => self.piece_at(at_s),
+        }
+    }
+
+    /// When the trace will have carried `bytes`, which is no earlier than `from`.
+    #[inline(always)]
+    pub(crate) fn later_time_to_carry_s(&self, from: &Piece, bytes: f64) -> f64 {
+        let is_enough = |end_bytes| bytes - SLACK_BYTES <= end_bytes;
+        if is_enough(from.end_bytes) {
+            return from.time_to_carry_s(bytes);
+        }
+        match self.walk(from, |point| point.start_bytes, is_enough) {
+            Some((lap, index)) => self.piece(lap, index).time_to_carry_s(bytes),
+            None => self.piece_carrying(bytes).time_to_carry_s(bytes),
+        }
+    }
+
+    /// The lap and index of the first of the few pieces after `from` whose end is `wanted`. Time
+    /// mostly moves a step or two, where walking beats a search.
+    #[inline(always)]
+    fn walk(
         &self,
         from: &Piece,
-        wanted: impl Fn(&Piece) -> bool,
-    ) -> Option<Piece> {
-        let mut piece = *from;
-        for _ in 0..8 {
-            if wanted(&piece) {
-                return Some(piece);
+        measure: impl Fn(&Point) -> f64,
+        wanted: impl Fn(f64) -> bool,
+    ) -> Option<(f64, usize)> {
+        let (mut lap, mut index) = (from.lap, from.index);
+        for _ in 0..7 {
+            (lap, index) =
+                if index + 2 < self.points.len() { (lap, index + 1) } else { (lap + 1.0, 0) };
+            if wanted(lap * measure(self.lap_end()) + measure(&self.points[index + 1])) {
+                return Some((lap, index));
             }
-            piece = if piece.index + 2 < self.points.len() {
-                self.piece(piece.lap, piece.index + 1)
-            } else {
-                self.piece(piece.lap + 1.0, 0)
-            };
         }
         None
     }
@@ -257,7 +279,7 @@ pub(crate) struct Piece {
     start_bytes: f64,
     bytes_per_s: f64,
     pub(crate) end_s: f64,
-    pub(crate) end_bytes: f64,
+    end_bytes: f64,
     pub(crate) rtt_s: f64,
 }
 

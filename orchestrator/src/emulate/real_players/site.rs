@@ -99,7 +99,7 @@ impl Site {
         };
         let (routes, fetching) = (Arc::clone(&self.routes), Arc::clone(&self));
         let far = handler_fn(move |request| Arc::clone(&fetching).fetch(request));
-        let shaped = shape(far::half(&routes, far));
+        let shaped = shape(far::half(far));
         let followed = handler_fn(move |request| {
             Arc::clone(&self).follow(observed.clone(), shaped.clone(), request)
         });

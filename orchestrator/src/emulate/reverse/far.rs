@@ -35,8 +35,8 @@ const FOR_OTHER_SERVERS: &[&str] = &[
 const MAX_POOLS: usize = 256;
 
 /// `fetching`, with each manifest marked for the near half.
-pub(crate) fn half(routes: &Arc<Routes>, fetching: Handler) -> Handler {
-    recognise::layer(Arc::clone(routes), fetching)
+pub(crate) fn half(fetching: Handler) -> Handler {
+    recognise::layer(fetching)
 }
 
 /// Passes each request to its server, through a gateway that `new_gateway` makes for that alone.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use bytes::Bytes;
-use http::header::{self, HeaderMap};
+use http::header::{self, HeaderMap, HeaderName};
 use http::response::Parts;
 use http::uri::Authority;
 use http::{Request, Response, StatusCode};
@@ -22,6 +22,8 @@ use crate::support::gzip;
 
 /// Rewriting more than this would hold up a link that shares the thread.
 const MAX_INLINE_BYTES: usize = 8 * 1024;
+static REWRITTEN: [HeaderName; 3] =
+    [header::SET_COOKIE, header::LOCATION, header::CONTENT_LOCATION];
 
 /// `link` leads to the far half. A request for an absolute URL passes untouched. With a `stream`,
 /// its manifest offers only the rungs that a player is scored on.
@@ -36,15 +38,19 @@ async fn answer(
     link: Handler,
     mut request: Request<Body>,
 ) -> Response<Body> {
-    let target = routes.target(request.uri()).filter(|_| request.uri().authority().is_none());
-    let Some(url) = target.map(|target| target.url) else {
-        let Ok(response) = link.oneshot(request).await;
-        return response;
-    };
+    // Most segments have nothing to rewrite, and are spared the parsing of their address.
+    let uri = request.uri().clone();
+    let url = || routes.target(&uri).filter(|_| uri.authority().is_none()).map(|it| it.url);
     let (root, keeps_secure) =
         (root_of(request.headers()), cookies::keeps_secure(request.headers()));
-    cookies::choose(&routes, &url, request.headers_mut());
+    if let Some(url) = request.headers().get(header::COOKIE).and_then(|_| url()) {
+        cookies::choose(&routes, &url, request.headers_mut());
+    }
     let Ok(response) = link.oneshot(request).await;
+    let is_rewritten = |name: &HeaderName| REWRITTEN.contains(name) || name == MANIFEST_MARK;
+    let Some(url) = response.headers().keys().any(is_rewritten).then(url).flatten() else {
+        return response;
+    };
 
     let (mut head, body) = response.into_parts();
     cookies::move_to_proxy(&routes, &url, keeps_secure, &mut head.headers);
@@ -81,7 +87,7 @@ fn root_of(headers: &HeaderMap) -> String {
     let host = host.filter(|host| host.chars().all(is_plain) && host.parse::<Authority>().is_ok());
     let is_behind_tls = headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
     let scheme = if is_behind_tls { "https" } else { "http" };
-    host.map_or_else(String::new, |host| format!("{scheme}://{host}"))
+    host.map_or_else(String::new, |host| [scheme, "://", host].concat())
 }
 
 async fn manifest(

@@ -1,13 +1,10 @@
 //! Tells manifests from media beyond the link, where a look at a body costs the player no time.
 
-use std::sync::Arc;
-
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::{Method, Request, Response, StatusCode};
 use testbed_proxy::{Body, Handler, handler_fn};
 use tower::ServiceExt;
 
-use super::Routes;
 use super::resumed::Resumed;
 use super::rewrite::Syntax;
 use crate::support::gzip;
@@ -27,9 +24,9 @@ const SNIFFED_BYTES: u64 = 4096;
 const MIN_SNIFFED_BYTES: usize = 6;
 
 /// `inner`, asked so that a manifest comes whole and readable, and with each manifest marked.
-pub(super) fn layer(routes: Arc<Routes>, inner: Handler) -> Handler {
+pub(super) fn layer(inner: Handler) -> Handler {
     handler_fn(move |mut request: Request<Body>| {
-        let by_name = routes.target(request.uri()).and_then(|it| is_manifest_path(it.url.path()));
+        let by_name = is_manifest_path(request.uri().path());
         let has_body = request.method() != Method::HEAD;
         if by_name != Some(false) {
             accept_only_gzip(request.headers_mut());

@@ -62,13 +62,14 @@ impl Routes {
                 let address = Absolute::split(&rest.replacen('/', "://", 1))?;
                 server_of(&address.server) + &address.rest
             }
-            None => format!("{}{}/{asked}", self.home, self.base_path),
+            None => [&self.home, &self.base_path, "/", asked].concat(),
         };
         Some(Target { url: spelling.parse().ok()?, spelling })
     }
 
     pub(super) fn is_home(&self, url: &Url) -> bool {
-        server_of(url) == self.home
+        let server = self.home.strip_prefix(url.scheme()).and_then(|it| it.strip_prefix("://"));
+        server == Some(&url[Position::BeforeHost..Position::AfterPort])
     }
 
     pub(super) fn carries(&self, url: &Url) -> bool {
@@ -161,7 +162,7 @@ pub(super) fn path_matches(path: &str, cookie_path: &str) -> bool {
 }
 
 pub(super) fn server_of(url: &Url) -> String {
-    format!("{}://{}", url.scheme(), &url[Position::BeforeHost..Position::AfterPort])
+    [url.scheme(), "://", &url[Position::BeforeHost..Position::AfterPort]].concat()
 }
 
 pub(super) fn host_and_port(url: &Url) -> String {
