@@ -15,7 +15,7 @@ fn sessions(sandbox: &Sandbox, scenario: &str, arguments: &str) -> Vec<Record> {
 fn compare(sandbox: &Sandbox, scenario: &str, speeds: &[u32], by: &str) {
     let simulated = sessions(sandbox, scenario, "sim");
     println!(
-        "speed {by:>8}   utility: sim   live  change   kbit/s: sim   live  change   lag ms: median  worst"
+        "speed {by:>12}   utility: sim   live  change   kbit/s: sim   live  change   lag ms: median  worst"
     );
     for speed in speeds {
         let live = sessions(sandbox, scenario, &format!("up --speed {speed}"));
@@ -30,7 +30,7 @@ fn compare(sandbox: &Sandbox, scenario: &str, speeds: &[u32], by: &str) {
             let lag =
                 format!("{:15.1} {:6.1}", median(&lags_ms), measure::percentile(&lags_ms, 1.0));
             println!(
-                "{speed:>5} {value:>8} {}{} {lag}",
+                "{speed:>5} {value:>12} {}{} {lag}",
                 figures("utility", 3),
                 figures("bitrate_kbps", 0)
             );
@@ -39,16 +39,15 @@ fn compare(sandbox: &Sandbox, scenario: &str, speeds: &[u32], by: &str) {
 }
 
 pub(crate) fn profiles(args: &Args) {
-    compare(&Sandbox::new(), "network: dashif\nabr: [bola-u, bola-o]", &args.speeds, "abr");
+    let sandbox = Sandbox::new();
+    let algorithms = measure::built_in_algorithms(&sandbox);
+    let scenario = format!("network: dashif\nduration: 4m\nabr: {algorithms:?}");
+    compare(&sandbox, &scenario, &args.speeds, "abr");
 }
 
-pub(crate) fn audio(args: &Args) {
-    compare(
-        &Sandbox::new(),
-        "network: dashif\nabr: [bola-u, bola-o]\naudio: true",
-        &args.speeds,
-        "abr",
-    );
+pub(crate) fn audio(_: &Args) {
+    let scenario = "network: dashif\nduration: 4m\nabr: [bola-u, bola-o]\naudio: true";
+    compare(&Sandbox::new(), scenario, &[10], "abr");
 }
 
 pub(crate) fn real_3g(args: &Args) {
@@ -57,13 +56,13 @@ pub(crate) fn real_3g(args: &Args) {
 }
 
 pub(crate) fn competition(_: &Args) {
-    compare(&Sandbox::new(), "network: dashif\nplayers: 3", &[10], "player");
+    compare(&Sandbox::new(), "network: dashif\nduration: 4m\nplayers: 3", &[10], "player");
 }
 
 /// Each live run of one scenario is compared with the one before.
 pub(crate) fn false_alarms(_: &Args) {
     let sandbox = Sandbox::new();
-    sandbox.write("s.yaml", "network: dashif\nabr: [bola-u, bola-o]\nduration: 180s\nspeed: 20");
+    sandbox.write("s.yaml", "network: dashif\nabr: [bola-u, bola-o]\nduration: 90s\nspeed: 20");
     let is_alarm = |night: usize| {
         sandbox.run(&format!("up s.yaml --out {night} --listen 127.0.0.1:0"), 0);
         night > 0

@@ -13,10 +13,10 @@ pub(crate) fn against_plain(args: &Args) {
     let video = video.lasting(1800.0).unwrap();
     let logs = glob::glob(&format!("{}/hsdpa/*/*.log", data.display())).unwrap();
     let sets = [
-        ("profiles 1, 5 and 9", [1, 5, 9].map(|number| dashif_profile(number).unwrap()).to_vec()),
+        ("profile 1", vec![dashif_profile(1).unwrap()]),
         (
-            "every 30th 3G log",
-            logs.step_by(30)
+            "the first 3G log",
+            logs.take(1)
                 .map(|path| format::parse(&read(&path.unwrap()), None).unwrap().trace)
                 .collect(),
         ),

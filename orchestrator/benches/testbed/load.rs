@@ -6,10 +6,10 @@ use rustix::process::Signal;
 
 use crate::Args;
 use crate::measure::{self, percent_change, percentile};
-use crate::support::{Sandbox, get, mean};
+use crate::support::{Record, Sandbox, get, mean};
 
-const SOAK: Duration = Duration::from_secs(20 * 60);
-const SOAK_SAMPLES: u32 = 10;
+const SOAK: Duration = Duration::from_secs(2 * 60);
+const SOAK_SAMPLES: u32 = 4;
 
 fn each_on_its_own_link(players: u32, duration_s: u32) -> String {
     format!("network: 4Mbps\nduration: {duration_s}\nrepeat: {players}")
@@ -27,27 +27,42 @@ pub(crate) fn players(args: &Args) {
             mean(&sandbox.sim(&format!("sim{players}"), &scenario), "bitrate_kbps");
         let cost = measure::run(&sandbox, &scenario, &format!("up --jobs {players}"));
         let rows = sandbox.sessions("run");
-        let lags_ms: Vec<f64> = rows.iter().map(|row| row.number("lag_ms")).collect();
         println!(
-            "{players:>7} {:7.1} {:6.2} {:6.0} {:12.1} {:6.1} {:12.1}% {:+19.2}%",
+            "{players:>7} {:7.1} {:6.2} {:6.0} {} {:+19.2}%",
             cost.wall_s,
             cost.cpu_s / cost.wall_s,
             cost.peak_mb,
-            percentile(&lags_ms, 0.5),
-            percentile(&lags_ms, 0.99),
-            lags_ms.iter().filter(|&&lag_ms| lag_ms <= 20.0).count() as f64 * 100.0
-                / f64::from(players),
+            lags(&rows),
             percent_change(simulated_kbps, mean(&rows, "bitrate_kbps")),
         );
     }
 }
 
-/// Ten times each load that the testbed claims to hold.
+/// With the default `--jobs`, a matrix that fills the machine should keep `lag_ms` within 20.
+pub(crate) fn default_jobs(_: &Args) {
+    let sandbox = Sandbox::new();
+    println!("speed  sessions  wall s  lag ms: p50    p99  within 20 ms");
+    for (speed, repeat, duration_s) in [(1, 100, 15), (4, 40, 30), (10, 15, 45), (30, 6, 90)] {
+        let scenario = format!("network: dashif\nrepeat: {repeat}\nduration: {duration_s}");
+        let cost = measure::run(&sandbox, &scenario, &format!("up --speed {speed}"));
+        let rows = sandbox.sessions("run");
+        println!("{speed:5} {:9} {:7.1} {}", rows.len(), cost.wall_s, lags(&rows));
+    }
+}
+
+fn lags(rows: &[Record]) -> String {
+    let lags_ms: Vec<f64> = rows.iter().map(|row| row.number("lag_ms")).collect();
+    let within = lags_ms.iter().filter(|&&lag_ms| lag_ms <= 20.0).count();
+    let [median_ms, high_ms] = [0.5, 0.99].map(|share| percentile(&lags_ms, share));
+    format!("{median_ms:12.1} {high_ms:6.1} {:12.1}%", within as f64 * 100.0 / rows.len() as f64)
+}
+
+/// Several times each load that the testbed claims to hold.
 pub(crate) fn overload(_: &Args) {
     let sandbox = Sandbox::new();
     for (scenario, arguments) in [
-        (each_on_its_own_link(10_000, 30), "up --jobs 10000"),
-        (each_on_its_own_link(1000, 300), "up --jobs 1000 --speed 10"),
+        (each_on_its_own_link(10_000, 15), "up --jobs 10000"),
+        (each_on_its_own_link(1000, 120), "up --jobs 1000 --speed 10"),
         (
             "network: dashif\nabr: [bola-u, bola-o]\nduration: 30m".into(),
             "up --jobs 24 --speed 300",
@@ -78,7 +93,7 @@ pub(crate) fn soak(_: &Args) {
         "s.yaml",
         format!("network: {{ steps: {cliff}, faults: [{faults}] }}\nduration: 30s\nrepeat: 100000"),
     );
-    let mut run = sandbox.start("up s.yaml --speed 4 --jobs 40 --out run --listen 127.0.0.1:0");
+    let mut run = sandbox.start("up s.yaml --speed 20 --jobs 40 --out run --listen 127.0.0.1:0");
     let (address, process, started) =
         (run.next_address(), format!("/proc/{}", run.id()), Instant::now());
 
@@ -96,7 +111,7 @@ pub(crate) fn soak(_: &Args) {
             .parse()
             .unwrap();
         println!(
-            "{:7.0} {:9} {:7.1} {:11} {:7}",
+            "{:7.1} {:9} {:7.1} {:11} {:7}",
             started.elapsed().as_secs_f64() / 60.0,
             sandbox.read("run/sessions.jsonl").lines().count(),
             resident_kib * 1024.0 / 1e6,

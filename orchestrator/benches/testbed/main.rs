@@ -1,6 +1,6 @@
 //! The benchmarks. They drive the release binary as a user would, and send traffic only to loopback.
 //!
-//! `cargo bench -- [NAME]... [--data DIR] [--sabre DIR]`; docs/benchmarks.md describes each.
+//! `cargo bench --profile dist -- [NAME]... [--data DIR] [--sabre DIR]`; docs/benchmarks.md describes each.
 
 #![allow(clippy::unwrap_used)]
 
@@ -43,6 +43,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("quic", packets::quic),
     ("sabre", simulation::against_sabre),
     ("scaling", simulation::scaling),
+    ("shared-link", simulation::shared_link),
     ("tcp-model", simulation::tcp_against_ideal),
     ("bound", bound::against_plain),
     ("algorithms", simulation::algorithms),
@@ -58,13 +59,17 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("competition", agreement::competition),
     ("false-alarms", agreement::false_alarms),
     ("players", load::players),
+    ("default-jobs", load::default_jobs),
     ("overload", load::overload),
     ("soak", load::soak),
 ];
 
+/// These run only when they are named. docs/tcp-model.md has their figures.
+const ON_REQUEST: [&str; 1] = ["agreement-tcp"];
+
 #[derive(Parser)]
 struct Args {
-    /// Which to run [default: all]
+    /// Which to run [default: all except agreement-tcp, which takes half an hour]
     #[arg(value_parser = PossibleValuesParser::new(BENCHMARKS.iter().map(|(name, _)| name)))]
     names: Vec<String>,
     /// A folder with hsdpa/ and videos/, as `testbed fetch --from` takes
@@ -73,11 +78,14 @@ struct Args {
     /// A checkout of UMass-LIDS/sabre
     #[arg(long, value_name = "DIR")]
     sabre: Option<PathBuf>,
+    /// The Python that runs Sabre. Debian's own is faster than most that are built from source
+    #[arg(long, value_name = "PROGRAM", default_value = "/usr/bin/python3")]
+    python: PathBuf,
     /// For `agreement`
-    #[arg(long, value_delimiter = ',', default_value = "10,30,60,100")]
+    #[arg(long, value_delimiter = ',', default_value = "10,30")]
     speeds: Vec<u32>,
     /// For `players`
-    #[arg(long, value_delimiter = ',', default_value = "500,1000,1500")]
+    #[arg(long, value_delimiter = ',', default_value = "2000")]
     players: Vec<u32>,
     /// For `players`
     #[arg(long, default_value = "ideal")]
@@ -111,9 +119,10 @@ impl Args {
 fn main() {
     let args = Args::parse();
     for (name, benchmark) in BENCHMARKS {
-        if args.bench && (args.names.is_empty() || args.names.iter().any(|wanted| wanted == name)) {
+        let is_default = args.names.is_empty() && !ON_REQUEST.contains(name);
+        if args.bench && (is_default || args.names.iter().any(|wanted| wanted == name)) {
             println!("\n== {name}");
-            benchmark(&args);
+            println!("(took {:.0} s)", measure::elapsed_s(|| benchmark(&args)));
         }
     }
 }

@@ -65,3 +65,10 @@ pub(crate) fn run(sandbox: &Sandbox, scenario: &str, arguments: &str) -> Cost {
         0,
     )
 }
+
+pub(crate) fn built_in_algorithms(sandbox: &Sandbox) -> Vec<String> {
+    let listed: Vec<serde_json::Value> =
+        serde_json::from_str(&sandbox.run("abr list --json", 0).stdout).unwrap();
+    let names = listed.iter().map(|entry| entry["name"].as_str().unwrap().to_owned());
+    names.filter(|name| name != "external").collect()
+}

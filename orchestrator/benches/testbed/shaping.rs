@@ -12,7 +12,7 @@ use crate::measure::{median, percentile};
 use crate::support::{Running, Sandbox, eventually, finish, free_address};
 
 const RATES_MBPS: [f64; 7] = [0.23, 1.0, 4.0, 20.0, 100.0, 400.0, 1000.0];
-const TRANSFERS_PER_RATE: usize = 15;
+const TRANSFERS_PER_RATE: usize = 7;
 
 struct Nginx {
     address: String,

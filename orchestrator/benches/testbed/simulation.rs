@@ -8,9 +8,9 @@ use crate::support::{Sandbox, finish};
 
 const PAPER_VIDEO: &str = "video: bbb-measured\nduration: 30m\n";
 
-/// The median of five runs.
+/// The median of three runs.
 fn wall_s(sandbox: &Sandbox, scenario: &str, jobs: usize) -> f64 {
-    median(&[(); 5].map(|()| measure::run(sandbox, scenario, &format!("sim --jobs {jobs}")).wall_s))
+    median(&[(); 3].map(|()| measure::run(sandbox, scenario, &format!("sim --jobs {jobs}")).wall_s))
 }
 
 /// Sabre's time leaves out Python's start-up and reading the inputs. Ours is the whole command.
@@ -18,7 +18,7 @@ pub(crate) fn against_sabre(args: &Args) {
     let Some(sabre) = &args.sabre else { return println!("skipped: it needs --sabre") };
     let Some(sandbox) = args.sandbox_with_data() else { return };
     let sabre_s = |length_s: &str| {
-        let mut python = Command::new("python3");
+        let mut python = Command::new(&args.python);
         python.arg(sabre.join("src/sabre.py")).args([
             "--abr",
             "bola",
@@ -66,20 +66,24 @@ pub(crate) fn scaling(_: &Args) {
             sessions / 100
         )
     };
-    let (one_s, two_s) =
-        (wall_s(&sandbox, &scenario(100_000), 1), wall_s(&sandbox, &scenario(100_000), 2));
-    let tenth_s = wall_s(&sandbox, &scenario(10_000), 2);
+    println!("sessions  cores  wall s     MB");
+    for (sessions, jobs) in [(10_000, 2), (100_000, 1), (100_000, 2)] {
+        let cost = measure::run(&sandbox, &scenario(sessions), &format!("sim --jobs {jobs}"));
+        println!("{sessions:8} {jobs:6} {:7.2} {:6.0}", cost.wall_s, cost.peak_mb);
+    }
+}
+
+/// Each player has 3 Mbit/s of one link. Ten times the players should take at most 15 times as long.
+pub(crate) fn shared_link(_: &Args) {
+    let sandbox = Sandbox::new();
+    let [hundred_s, thousand_s] = [100, 1000].map(|players| {
+        let scenario =
+            format!("duration: 30m\nplayers: {players}\nnetwork: {}Mbps\nrepeat: 4", 3 * players);
+        wall_s(&sandbox, &scenario, 1) / 4.0
+    });
     println!(
-        "100,000 sessions: {one_s:.2} s on one core, {two_s:.2} s on two ({:.2} times)",
-        one_s / two_s
-    );
-    println!(
-        "10,000 sessions: {tenth_s:.3} s on two, so ten times the sessions take {:.1} times as long",
-        two_s / tenth_s
-    );
-    println!(
-        "peak memory for 100,000: {:.0} MB",
-        measure::run(&sandbox, &scenario(100_000), "sim").peak_mb
+        "100 players: {hundred_s:.3} s; 1,000: {thousand_s:.3} s, which is {:.1} times as long",
+        thousand_s / hundred_s
     );
 }
 
@@ -102,15 +106,11 @@ pub(crate) fn tcp_against_ideal(_: &Args) {
 
 pub(crate) fn algorithms(_: &Args) {
     let sandbox = Sandbox::new();
-    let listed: serde_json::Value =
-        serde_json::from_str(&sandbox.run("abr list --json", 0).stdout).unwrap();
-    let names = listed.as_array().unwrap().iter().map(|entry| entry["name"].as_str().unwrap());
+    let names = measure::built_in_algorithms(&sandbox);
     println!(
         "ms for one 10-minute session on bbb's ten rungs, over the profiles and twelve synthetic 3G traces"
     );
-    for abr in
-        names.filter(|&name| name != "external").chain(["{ name: robust-mpc, prune: false }"])
-    {
+    for abr in names.iter().map(String::as_str).chain(["{ name: robust-mpc, prune: false }"]) {
         let run_s = |repeat: usize| {
             let scenario = format!(
                 "network: [dashif, {{ trace: synthetic-3g, count: 12 }}]\nabr: {abr}\nrepeat: {repeat}"

@@ -21,7 +21,7 @@ fn measure(abr: &str, rival: &str) {
     let arguments = format!("stress profiles.yaml --abr {abr} --against {rival} --out found");
     let cost = cost_after(&sandbox, "", &arguments, 0);
     sandbox.run("sim found/scenario.yaml --out sim", 0);
-    sandbox.run("up found/scenario.yaml --out up --speed 3 --listen 127.0.0.1:0", 0);
+    sandbox.run("up found/scenario.yaml --out up --speed 10 --listen 127.0.0.1:0", 0);
     let live = sandbox.sessions("up");
     println!(
         "{abr:<11} {rival:<11} {:5} {:9.3} {:6.3} {:6.3} {:7.1} {:7.1} {:6.1}",
