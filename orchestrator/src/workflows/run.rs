@@ -172,7 +172,7 @@ pub(crate) fn execute(matrix: Matrix, options: &Options) -> Result<Finished> {
     let run = work.run(&workers, runtime, options.jobs, &dir).and_then(|()| work.finish(&workers));
     let run = run.map_err(|error: anyhow::Error| {
         anyhow!(
-            "{error:#}\nFinished sessions are safe. Once that is mended, add {}",
+            "{error:#}\nFinished sessions are safe. Once that is fixed, add {}",
             resume_flags(&dir)
         )
     })?;

@@ -2,7 +2,7 @@
 
 use crate::support::{Record, Sandbox, assert_mentions};
 
-const SHORT: &str = "duration: 1m\n";
+const SHORT: &str = "duration: 3m\n";
 const RESETS: &str = "{ kind: reset, probability: 20% }";
 
 fn column<'a>(sessions: &'a [Record], name: &str) -> Vec<&'a str> {

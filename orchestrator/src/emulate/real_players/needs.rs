@@ -124,7 +124,7 @@ pub(super) fn chromium() -> Result<PathBuf> {
     if let Some(path) = setting("TESTBED_CHROMIUM") {
         return which::which(&path).map_err(|_| {
             anyhow!(
-                "TESTBED_CHROMIUM is {}, which is not a program; mend or unset it",
+                "TESTBED_CHROMIUM is {}, which is not a program; fix or unset it",
                 path.display()
             )
         });

@@ -3,11 +3,9 @@
 use anyhow::Result;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use minijinja::{Environment, Value, context};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-const TEMPLATE: &str = include_str!("web/page.html");
 const STYLE: &str = include_str!("web/style.css");
 
 /// One script of the shared files and then these. They share a scope, and the last one runs.
@@ -73,16 +71,16 @@ impl Page {
             hash(STYLE),
             self.connect_source,
         );
-        let values = context! {
-            title,
-            data,
-            kind => self.kind,
-            policy => Value::from_safe_string(policy),
-            style => Value::from_safe_string(STYLE.into()),
-            script => Value::from_safe_string(script),
-        };
-        // The name's extension turns escaping on.
-        Ok(Environment::new().render_named_str("page.html", TEMPLATE, values)?)
+        Ok(format!(
+            include_str!("web/page.html"),
+            title = title.replace('&', "&amp;").replace('<', "&lt;"),
+            // JSON has `<` only in strings, where it could end the element that holds it.
+            data = serde_json::to_string(&data)?.replace('<', "\\u003c"),
+            kind = self.kind,
+            policy = policy,
+            style = STYLE,
+            script = script,
+        ))
     }
 }
 

@@ -8,9 +8,6 @@ use std::mem::MaybeUninit;
 use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use netlink_packet_core::{NLM_F_ACK, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
-use netlink_packet_route::RouteNetlinkMessage;
-use netlink_packet_route::link::{LinkAttribute, LinkMessage};
 use nix::sched::{CloneFlags, unshare};
 use rustix::net::{
     self, AddressFamily, SendAncillaryBuffer, SendAncillaryMessage, SendFlags, SocketFlags,
@@ -92,24 +89,32 @@ fn device(address: Ipv4Addr) -> Result<OwnedFd, TcpError> {
 }
 
 /// tun-rs would use an ioctl for this, which is for the host's root alone. Netlink is for a
-/// namespace's owner.
+/// namespace's owner. A crate for this one message would add a tenth to the time of a first build.
 fn lengthen_queue(device_index: u32) -> io::Result<()> {
-    let mut link = LinkMessage::default();
-    link.header.index = device_index;
-    link.attributes.push(LinkAttribute::TxQueueLen(DEVICE_QUEUE_PACKETS));
-    let mut request = NetlinkMessage::from(RouteNetlinkMessage::SetLink(link));
-    request.header.flags = NLM_F_REQUEST | NLM_F_ACK;
-    request.finalize();
-    let mut buffer = [0; 1024];
-    request.serialize(&mut buffer[..request.buffer_len()]);
-
+    const REQUEST_BYTES: u32 = 40;
+    const ATTRIBUTE_BYTES: u16 = 8;
+    let flags = (libc::NLM_F_REQUEST | libc::NLM_F_ACK) as u16;
+    // An nlmsghdr, an ifinfomsg and one rtattr, as netlink(7) and rtnetlink(7) lay them out.
+    let request = [
+        &REQUEST_BYTES.to_ne_bytes()[..],
+        &libc::RTM_SETLINK.to_ne_bytes(),
+        &flags.to_ne_bytes(),
+        &[0; 12],
+        &device_index.to_ne_bytes(),
+        &[0; 8],
+        &ATTRIBUTE_BYTES.to_ne_bytes(),
+        &libc::IFLA_TXQLEN.to_ne_bytes(),
+        &DEVICE_QUEUE_PACKETS.to_ne_bytes(),
+    ];
     let socket = net::socket(AddressFamily::NETLINK, SocketType::RAW, None)?;
-    net::send(&socket, &buffer[..request.buffer_len()], SendFlags::empty())?;
-    let length = rustix::io::read(&socket, &mut buffer)?;
-    let answer = NetlinkMessage::<RouteNetlinkMessage>::deserialize(&buffer[..length]);
-    match answer.map_err(io::Error::other)?.payload {
-        NetlinkPayload::Error(error) if error.code.is_some() => Err(error.to_io()),
-        _ => Ok(()),
+    net::send(&socket, &request.concat(), SendFlags::empty())?;
+    // The answer is an nlmsghdr and then a negated errno, or 0.
+    let mut answer = [0; 20];
+    rustix::io::read(&socket, &mut answer)?;
+    let [.., a, b, c, d] = answer;
+    match i32::from_ne_bytes([a, b, c, d]) {
+        0 => Ok(()),
+        negated => Err(io::Error::from_raw_os_error(-negated)),
     }
 }
 

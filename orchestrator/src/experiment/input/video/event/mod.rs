@@ -195,7 +195,7 @@ fn open_tracks(found: &Found) -> Result<Vec<Recorded>> {
         let [video_s, audio_s] = [stream, audio].map(|it| it.video().duration_s());
         ensure!(
             audio_s >= video_s - MAX_SEAM_S,
-            "its audio lasts {audio_s:.2} s of the video's {video_s:.2} s, which `-shortest` mends"
+            "its audio lasts {audio_s:.2} s of the video's {video_s:.2} s, which `-shortest` fixes"
         );
     }
     let rungs = (0..=found.video.top_rung()).map(|rung| Recorded::open(stream, rung));
