@@ -33,6 +33,14 @@ fn initialised() -> Sandbox {
     sandbox
 }
 
+/// Each line of the page's `text` blocks must be a whole printed line, or `...` for lines left out.
+fn assert_shows_only(page: &str, printed: &str) {
+    for shown in blocks(page, "text").flat_map(str::lines).filter(|&line| line != "...") {
+        let is_printed = printed.lines().any(|line| line.trim_end() == shown);
+        assert!(is_printed, "the page shows\n{shown}\nbut its commands printed\n{printed}");
+    }
+}
+
 #[test]
 fn each_pages_commands_run_and_its_scenarios_check() {
     let programs = Path::new(env!("CARGO_BIN_EXE_testbed")).parent().unwrap();
@@ -42,7 +50,10 @@ fn each_pages_commands_run_and_its_scenarios_check() {
         shell.args(["-ec", &blocks(&page, "sh").collect::<String>()]).current_dir(sandbox.path(""));
         shell.env("PATH", format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()));
         shell.env("TESTBED_CACHE", sandbox.path("cache")).env_remove("TESTBED_PUSHGATEWAY");
-        finish(shell, 0);
+        let printed = finish(shell, 0);
+        if path.file_name().unwrap().to_string_lossy().starts_with("walkthrough-") {
+            assert_shows_only(&page, &format!("{}\n{}", printed.stdout, printed.stderr));
+        }
         for scenario in blocks(&page, "yaml") {
             sandbox.write("scenarios/example.yaml", scenario);
             sandbox.run("check scenarios/example.yaml", 0);
