@@ -122,7 +122,8 @@ pub(crate) struct NetworkSweep {
 }
 
 impl Network {
-    /// The same at every point of a sweep, so that all of them meet the same draws.
+    /// The same at every point of a sweep, so that all of them meet the same draws. It is
+    /// also the name of the entry without a sweep, unless its `trace` or `seed` is swept.
     pub(crate) fn name_for_draws(&self) -> &str {
         let shared =
             self.sweep.as_ref().and_then(|it| it.draws.as_ref().or(it.point.network.as_ref()));
