@@ -125,6 +125,8 @@ impl Scenario {
         videos.chain(networks).chain(files).collect()
     }
 
+    /// A file is in a command if it is one of its words, or follows the `=` of one. If there is
+    /// none, a program on the PATH counts when it is a script or has no arguments.
     fn file_hashes(&self, member: &PlayerSpec) -> Vec<(String, String)> {
         let words = member.command().unwrap_or_default();
         let option_values =
