@@ -54,6 +54,7 @@ impl<'a> Repeats<'a> {
         self.head.iter().zip(&self.base).map(|(head, base)| head - base)
     }
 
+    /// Without the lowest and highest fifth of each run's repeats, so fewer than five all stay.
     fn without_outliers(mut self) -> Self {
         for values in [&mut self.base, &mut self.head] {
             values.sort_by(f64::total_cmp);
