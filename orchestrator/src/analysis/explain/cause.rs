@@ -18,6 +18,7 @@ pub(crate) enum Cause {
     RoundTrips,
     BelowLowestRung,
     Audio,
+    /// Above the capacity and the last measured rate, and late even at that rate.
     ChoseTooHigh,
     LinkFell,
     Tcp,
