@@ -1,6 +1,7 @@
 //! The files that `testbed init` writes.
 //!
 //! They are listed one by one, so that streams and results made beside them are never embedded.
+//! They are read through the links in `starter/`, which `cargo package` follows.
 
 macro_rules! embedded {
     ($($name:literal,)*) => { &[$(($name, include_str!(concat!("../../starter/", $name))),)*] };
