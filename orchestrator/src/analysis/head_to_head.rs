@@ -37,6 +37,8 @@ pub(crate) struct Matchup {
     pub(crate) against: String,
     pub(crate) over: Over,
     pub(crate) count: usize,
+    #[serde(skip)]
+    pub(crate) averages_points: bool,
     /// Sessions that failed or timed out.
     pub(crate) unfinished: usize,
     pub(crate) against_unfinished: usize,
@@ -105,8 +107,8 @@ impl Matchup {
             (groups.map(Group::marked_label), pair.unfinished());
         let figures = pair.differences().into_iter();
         let figures = figures.map(|(figure, found)| FigureDifference { figure, found }).collect();
-        let (over, count) = (pair.over, pair.count());
-        Self { abr, against, over, count, unfinished, against_unfinished, figures }
+        let (over, count, averages_points) = (pair.over, pair.count(), pair.averages_points);
+        Self { abr, against, over, count, averages_points, unfinished, against_unfinished, figures }
     }
 }
 

@@ -83,7 +83,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         Some(finding) => output::print(describe(&report, finding, args.figure))?,
         None if report.was_interrupted => {}
         None => output::print(format!(
-            "No trace was found on which {own} stays behind {rival} in {}, so nothing is written.\nRates were {}.\n{}Try wider rates, a larger --budget or another --seed.",
+            "No trace was found on which {own} stays behind {rival} in {}, so nothing is written.\nThe search allowed rates {}.\n{}Try wider rates, a larger --budget or another --seed.",
             args.figure.name(),
             report.limits,
             own_networks(&report, args.figure),
@@ -110,7 +110,7 @@ fn describe(report: &Report, finding: &Finding, figure: Figure) -> String {
     );
     let is_no_worse = report.own_worst.as_ref().is_some_and(|(_, gap)| *gap >= trace.scores.gap);
     format!(
-        "{own} falls {} behind {rival} in {} ({} against {}) on this synthetic loop of {}:\n\n{}\n\nRates were {}.\n{}{}{}\nReplay it with: testbed sim {}",
+        "{own} falls {} behind {rival} in {} ({} against {}) on this synthetic loop of {}:\n\n{}\n\nThe search allowed rates {}.\n{}{}{}\nReplay it with: testbed sim {}",
         unit.show(trace.scores.gap),
         figure.name(),
         unit.show(trace.scores.own),

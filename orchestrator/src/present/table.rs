@@ -91,6 +91,15 @@ impl Column {
     }
 }
 
+/// Takes a space from each of the first `excess` gaps, if there are that many.
+fn closed_up(columns: &[Cells], excess: usize) -> Vec<Cells> {
+    let mut columns = columns.to_vec();
+    for cell in columns.get_mut(..excess).into_iter().flatten().flatten() {
+        cell.remove(0);
+    }
+    columns
+}
+
 /// Columns that do not fit go on in a further block, which repeats the labels. A label that is too
 /// long goes on in further lines, so nothing is cut.
 fn blocks(labels: &[String], columns: &[Cells]) -> String {
@@ -100,7 +109,8 @@ fn blocks(labels: &[String], columns: &[Cells]) -> String {
     let labels: Vec<Vec<String>> = labels.map(|it| fit::hanging(it, label_room, GAP)).collect();
     let label_width = fit::widest(labels.iter().flatten());
 
-    let (mut blocks, mut rest) = (Vec::new(), columns);
+    let columns = closed_up(columns, (label_width + figures_width).saturating_sub(fit::WIDTH));
+    let (mut blocks, mut rest) = (Vec::new(), &columns[..]);
     while blocks.is_empty() || !rest.is_empty() {
         let ends = rest.iter().scan(label_width, |end, cells| {
             *end += cells[0].len();
@@ -152,6 +162,12 @@ mod tests {
              bola-u         1    2.222    2.057    2769     755     0.00%       0.14     2.6"
         );
         assert_eq!(plain(&[]), "abr");
+    }
+
+    #[test]
+    fn a_table_that_nearly_fits_closes_up() {
+        let table = plain(&[Row { lag_ms: None, ..row("bola-u(gamma_p=10)") }]);
+        assert_eq!((table.lines().count(), fit::widest(table.lines())), (2, fit::WIDTH));
     }
 
     #[test]

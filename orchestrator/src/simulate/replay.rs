@@ -14,8 +14,9 @@ pub(crate) fn as_it_was(cell: &Cell<'_>) -> Vec<SessionResult> {
     run_cell(cell, |player| cell.playback(player, true))
 }
 
-/// The session of `player`, had each of its decisions from `from_s` on been for the lowest rung,
-/// with no pause. The time is on the link's clock. The other players keep their algorithms.
+/// The session of `player`, had each of its requests from `from_s` on been for the lowest rung.
+/// A pause that had begun by then is kept, and there is none after it. The time is on the link's
+/// clock. The other players keep their algorithms.
 pub(crate) fn on_lowest_rung(cell: &Cell<'_>, player: usize, from_s: f64) -> SessionResult {
     let from_s = from_s - cell.start_s(player) - ROUNDING_S;
     let playback_of = |number| {
@@ -34,11 +35,13 @@ struct LowestFrom {
 
 impl Abr for LowestFrom {
     fn choose(&mut self, state: &State<'_>) -> Result<Decision, AbrError> {
-        if state.now_s < self.from_s {
-            self.own.choose(state)
-        } else {
-            Ok(Decision::now(0, "lowest rung"))
+        let lowest = Decision::now(0, "lowest rung");
+        if state.now_s >= self.from_s {
+            return Ok(lowest);
         }
+        let own = self.own.choose(state)?;
+        let is_before = state.now_s + own.pause_s < self.from_s;
+        Ok(if is_before { own } else { Decision { pause_s: own.pause_s, ..lowest } })
     }
 
     fn completed(&mut self, state: &State<'_>, download: &Download) {

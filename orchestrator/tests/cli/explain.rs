@@ -116,6 +116,20 @@ fn a_stall_that_was_sealed_before_its_request_is_told_from_one_that_was_not() {
 }
 
 #[test]
+fn a_replay_and_an_estimate_both_keep_the_pause_before_the_request() {
+    // BOLA pauses from 8.5 s to 9.2 s, and the link fails for good at 10 s.
+    let steps = "[{duration: 10s, bandwidth: 5Mbps}, {duration: 200s, bandwidth: 0kbps}]";
+    let network = format!("{{rtt: 40ms, steps: {steps}}}");
+    let sandbox = simulated(&format!("{{duration: 1m, time_limit: 90s, network: {network}}}"), "");
+    let lowest = "from this request on, it would still have stalled for";
+    let (replayed, round_trips) = (format!("{lowest} 62.8 s between 9.2 s"), "280 ms in all");
+    assert_mentions(&explained(&sandbox, "run 0"), &[&replayed, round_trips]);
+    std::fs::remove_file(sandbox.path("s.yaml")).unwrap();
+    let estimated = format!("{lowest} about 62.8 s between 9.2 s");
+    assert_mentions(&explained(&sandbox, "run 0"), &[&estimated]);
+}
+
+#[test]
 fn failures_rivals_audio_and_a_slow_start_are_named() {
     let faults = "--set 'network.faults=[{kind: status, from: 2s}]' --set retries=6";
     let failed = explained(&simulated(FALL, faults), "run 0");

@@ -118,3 +118,39 @@ fn a_sweep_has_a_mean_at_every_point_of_every_series() {
         assert!(cells.iter().all(|cell| cell["means"][0][0].is_number()), "{network}");
     }
 }
+
+#[test]
+fn failures_lead_the_answer_and_each_figure_keeps_its_winner() {
+    let sandbox = Sandbox::new();
+    let network = "{ trace: dashif, faults: [{ kind: reset, probability: 12% }] }";
+    let rest = "duration: 1m, retries: 1, time_limit: 75s, repeat: 3, abr: [bola-u, throughput]";
+    sandbox.write("s.yaml", format!("{{ network: {network}, {rest} }}"));
+    sandbox.command("sim s.yaml --out run").output().unwrap();
+    let said = sandbox.run("compare run --abr bola-u --against throughput", 0).stdout;
+    let (table, answer) = said.split_once("\n\n").unwrap();
+    assert!(answer.starts_with("bola-u ranks above throughput"), "{answer}");
+    assert!(table.lines().all(|line| line.len() <= 80), "{table}");
+    let better =
+        |figure| table.lines().find(|it| it.starts_with(figure))?.split_whitespace().last();
+    assert_eq!(["switches", "startup_s", "link_util"].map(better), ["B*", "tied", "A"].map(Some));
+    let shown = &report(&sandbox)["pairs"]["listed"][0][4];
+    let is_kept = |it: &Value| it[0] == "finishes_less" && it[6] == "better";
+    assert!(shown.as_array().unwrap().iter().any(is_kept), "{shown}");
+    assert_mentions(table, &["A is bola-u and B is throughput.", "* But throughput has the worse"]);
+}
+
+#[test]
+fn the_legend_counts_only_networks_that_were_paired_and_tells_of_a_sweep() {
+    let broken = "{ trace: 2Mbps, faults: [{ kind: status, from: 1s }] }";
+    for (network, words) in [
+        (format!("[1Mbps, 3Mbps, {broken}]"), "paired over 2 of 3 networks."),
+        ("[1Mbps, 3Mbps]".into(), "paired over 2 networks."),
+        ("{ trace: dashif-7, rtt: [20ms, 80ms] }".into(), "sweep points are averaged"),
+    ] {
+        let sandbox = Sandbox::new();
+        let scenario = format!("{{ duration: 60s, network: {network}, abr: [bola-u, bola-o] }}");
+        sandbox.write("s.yaml", scenario);
+        sandbox.command("sim s.yaml --out run").output().unwrap();
+        assert_mentions(&sandbox.run(U_AGAINST_O, 0).stdout, &[words]);
+    }
+}

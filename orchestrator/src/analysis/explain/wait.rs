@@ -100,11 +100,6 @@ impl<'a> Wait<'a> {
         (self.fetching_s().start - self.span_s.start).max(0.0) + after_s.max(0.0)
     }
 
-    /// The algorithm's next decision after this time is the one that led to the wait.
-    pub(crate) fn undecided_s(&self) -> f64 {
-        self.earlier.last().map_or(0.0, |it| it.ended_s)
-    }
-
     /// The last few segments that had arrived by then, the latest last.
     pub(crate) fn recent(&self) -> Vec<&'a RequestRow> {
         let arrived = self.earlier.iter().rev().filter(|it| is_delivery(it));

@@ -49,6 +49,10 @@ pub(crate) enum Standing {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(crate) struct Difference {
     pub(crate) standing: Standing,
+    /// By the figure alone, whichever failed or timed out more often.
+    pub(crate) figure_standing: Standing,
+    /// How many networks, or repeats, the means and the interval cover.
+    pub(crate) paired: usize,
     /// The two means, over what both have a result on.
     pub(crate) mean: Option<f64>,
     pub(crate) against_mean: Option<f64>,
@@ -63,6 +67,8 @@ pub(crate) struct Difference {
 pub(crate) struct Pair<'a> {
     sides: [&'a Side; 2],
     pub(crate) over: Over,
+    /// Some network was played at several points of a sweep, which are averaged.
+    pub(crate) averages_points: bool,
     /// The trials of each network, or of each repeat.
     units: Vec<Vec<usize>>,
 }
@@ -78,9 +84,11 @@ impl<'a> Pair<'a> {
         };
         let by_network = chunks(&|trial| field.trials[trial].network);
         let by_repeat = (by_network.len() == 1).then(|| chunks(&|it| field.trials[it].repeat));
+        let place = |trial: usize| (field.trials[trial].network, field.trials[trial].repeat);
+        let averages_points = shared.windows(2).any(|it| place(it[0]) == place(it[1]));
         match by_repeat.filter(|repeats| repeats.len() > 1) {
-            Some(units) => Self { sides, over: Over::Repeats, units },
-            None => Self { sides, over: Over::Networks, units: by_network },
+            Some(units) => Self { sides, over: Over::Repeats, averages_points, units },
+            None => Self { sides, over: Over::Networks, averages_points, units: by_network },
         }
     }
 
@@ -141,10 +149,11 @@ impl<'a> Pair<'a> {
         }
         let differences: Vec<f64> = means.iter().map(|[ours, theirs]| ours - theirs).collect();
         let interval = interval(&differences, self.over);
+        let is_level = differences.iter().all(|&it| rounded(it) == 0.0);
         let by_figure = match interval.map(|ends| ends.map(|end| sign * end)) {
             Some([a, b]) if a.min(b) > 0.0 => Standing::Better,
             Some([a, b]) if a.max(b) < 0.0 => Standing::Worse,
-            _ if !means.is_empty() && wins + losses == 0 => Standing::Tied,
+            _ if !means.is_empty() && is_level => Standing::Tied,
             _ => Standing::Unsettled,
         };
         let standing = match (overall, by_figure) {
@@ -157,7 +166,18 @@ impl<'a> Pair<'a> {
         let [mean, against_mean] =
             [0, 1].map(|side| mean_of(means.iter().map(|it| it[side])).map(rounded));
         let difference = mean_of(differences.iter().copied()).map(rounded);
-        Some(Difference { standing, mean, against_mean, difference, interval, wins, ties, losses })
+        Some(Difference {
+            standing,
+            figure_standing: by_figure,
+            paired: means.len(),
+            mean,
+            against_mean,
+            difference,
+            interval,
+            wins,
+            ties,
+            losses,
+        })
     }
 
     /// Over the trials in which neither failed. `is_lopsided` is set if only one has the figure in some.

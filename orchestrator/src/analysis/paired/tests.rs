@@ -101,3 +101,12 @@ fn a_figure_that_only_one_lacks_somewhere_has_no_difference() {
     let it = a_less_b(&rows, Figure::Utility);
     assert_eq!((it.standing, it.difference), (Standing::Unsettled, None));
 }
+
+#[test]
+fn a_figure_keeps_its_own_standing_and_counts_only_what_was_paired() {
+    let mut rows = rows(&A_LEADS);
+    rows[0].status = Status::Failed;
+    let it = a_less_b(&rows, Figure::Utility);
+    assert_eq!((it.standing, it.figure_standing), (Standing::FinishesLess, Standing::Better));
+    assert_eq!(it.paired, 3);
+}

@@ -39,15 +39,15 @@ fn check_scenario(
     scenario: &Scenario,
     engine: Engine,
 ) -> Result<()> {
-    let (name, speed) = (player.default_label(), scenario.speed);
+    let (name, speed) = (&member.label, scenario.speed);
     ensure!(
         engine == Engine::Live,
         "{name} is a real player, which `sim` cannot run; use `testbed up`"
     );
     ensure!(speed == 1.0, "{name} plays in real time, not at speed {speed}; use a speed of 1");
     match scenario.own_video(member) {
-        Some(own) => check_video(player, &name, &own.declared),
-        None => scenario.videos.iter().try_for_each(|video| check_video(player, &name, video)),
+        Some(own) => check_video(player, name, &own.declared),
+        None => scenario.videos.iter().try_for_each(|video| check_video(player, name, video)),
     }
 }
 

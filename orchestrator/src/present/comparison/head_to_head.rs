@@ -1,17 +1,18 @@
 //! Two algorithms of one run, as a table and a sentence that answers which is better.
 
 use anyhow::{Result, bail};
+use console::style;
 
 use super::Format;
 use super::markdown::{self, escaped};
-use super::text::Table;
+use super::text::{Table, shown, signed};
 use crate::analysis::head_to_head::{FigureDifference, HeadToHead, Matchup};
-use crate::analysis::paired::{Over, Standing};
+use crate::analysis::paired::{Difference, Over, Standing};
 use crate::experiment::figure::Figure;
-use crate::support::output::{self, counted, printable};
+use crate::present::fit;
+use crate::support::output::{counted, printable};
 
-const HEADINGS: [&str; 8] =
-    ["figure", "abr", "against", "difference", "low", "high", "won/tied/lost", "better"];
+const HEADINGS: [&str; 8] = ["figure", "A", "B", "A-B", "low", "high", "W/T/L", "better"];
 
 /// The sentences are about `figure`.
 pub(crate) fn render(found: &HeadToHead, figure: Figure, format: Format) -> Result<String> {
@@ -22,15 +23,17 @@ pub(crate) fn render(found: &HeadToHead, figure: Figure, format: Format) -> Resu
         }
         Format::Text => {
             let part = |pair: &Matchup| {
-                let Table { headings, rows } = table(pair);
-                let (legend, answer) = (printable(&legend(pair)), printable(&answer(pair, figure)));
-                format!("{}\n{legend}\n\n{answer}", output::table(&headings, &rows))
+                let wrapped = |it: &String| fit::hanging(&printable(it), fit::WIDTH, "");
+                let legend = Vec::from_iter(legend(pair).iter().flat_map(wrapped)).join("\n");
+                let answer = printable(&answer(pair, figure));
+                format!("{}\n{legend}\n\n{answer}", aligned(&table(pair)))
             };
             found.pairs.iter().map(part).collect()
         }
         Format::Markdown => {
             let part = |pair: &Matchup| {
-                let (legend, answer) = (escaped(&legend(pair)), escaped(&answer(pair, figure)));
+                let (legend, answer) =
+                    (escaped(&legend(pair).join(" ")), escaped(&answer(pair, figure)));
                 format!("**{answer}**\n\n{}\n\n{legend}", markdown::table(&table(pair)))
             };
             let heading = format!("## {}", escaped(&found.scenario));
@@ -40,23 +43,45 @@ pub(crate) fn render(found: &HeadToHead, figure: Figure, format: Format) -> Resu
     Ok(parts.join("\n\n"))
 }
 
+/// Columns close up if the table would not otherwise fit a terminal.
+fn aligned(Table { headings, rows }: &Table) -> String {
+    let headings: Vec<String> = headings.iter().map(|&it| it.into()).collect();
+    let lines = || [&headings].into_iter().chain(rows);
+    let last = headings.len() - 1;
+    let widths =
+        Vec::from_iter((0..=last).map(|column| fit::widest(lines().map(|it| &it[column]))));
+    let gap = if widths.iter().sum::<usize>() + 2 * last <= fit::WIDTH { "  " } else { " " };
+    let line = |cells: &Vec<String>| {
+        let numbers = (1..last).map(|it| format!("{gap}{:>1$}", cells[it], widths[it]));
+        fit::padded(&cells[0], widths[0]) + &numbers.collect::<String>() + gap + &cells[last]
+    };
+    let mut lines: Vec<String> = lines().map(line).collect();
+    lines[0] = style(&lines[0]).bold().to_string();
+    lines.join("\n")
+}
+
 /// A figure that is zero for both says nothing.
+fn telling(pair: &Matchup) -> impl Iterator<Item = &FigureDifference> {
+    pair.figures.iter().filter(|it| [it.found.mean, it.found.against_mean] != [Some(0.0); 2])
+}
+
+/// The figure's winner is the one with the worse record of failures and time-outs.
+fn needs_caveat(found: &Difference) -> bool {
+    matches!(
+        (found.standing, found.figure_standing),
+        (Standing::FinishesMore, Standing::Worse) | (Standing::FinishesLess, Standing::Better)
+    )
+}
+
 fn table(pair: &Matchup) -> Table {
-    let is_telling =
-        |it: &&FigureDifference| [it.found.mean, it.found.against_mean] != [Some(0.0); 2];
-    let [abr, against] = brief_names(pair);
     let row = |&FigureDifference { figure, found }: &FigureDifference| {
-        let unit = figure.unit();
-        let plain = |value: Option<f64>| value.map_or_else(|| "-".into(), |it| unit.show(it));
-        let signed =
-            |value: Option<f64>| value.map_or_else(|| "-".into(), |it| unit.show_signed(it));
-        let better = match found.standing {
-            Standing::Better => abr.into(),
-            Standing::Worse => against.into(),
-            Standing::FinishesMore => format!("{abr}, by finishing"),
-            Standing::FinishesLess => format!("{against}, by finishing"),
-            Standing::Tied => "tied".into(),
-            Standing::Unsettled => "unsettled".into(),
+        let plain = |value: Option<f64>| value.map_or_else(|| "-".into(), |it| shown(figure, it));
+        let signed = |value: Option<f64>| value.map_or_else(|| "-".into(), |it| signed(figure, it));
+        let better = match found.figure_standing {
+            Standing::Better => "A",
+            Standing::Worse => "B",
+            Standing::Tied => "tied",
+            _ => "unsettled",
         };
         vec![
             figure.name().into(),
@@ -66,13 +91,10 @@ fn table(pair: &Matchup) -> Table {
             signed(found.interval.map(|[low, _]| low)),
             signed(found.interval.map(|[_, high]| high)),
             format!("{}/{}/{}", found.wins, found.ties, found.losses),
-            better,
+            format!("{better}{}", if needs_caveat(&found) { "*" } else { "" }),
         ]
     };
-    Table {
-        headings: HEADINGS.into(),
-        rows: pair.figures.iter().filter(is_telling).map(row).collect(),
-    }
+    Table { headings: HEADINGS.into(), rows: telling(pair).map(row).collect() }
 }
 
 /// The two labels without the mix, video, buffer and players that they share. The legend has those.
@@ -93,9 +115,40 @@ fn units(pair: &Matchup) -> String {
     counted(pair.count, if pair.over == Over::Networks { "network" } else { "repeat" })
 }
 
-fn legend(pair: &Matchup) -> String {
-    let (abr, against) = (brief_names(pair)[0], &pair.against);
-    format!("Differences are {abr} less {against}, paired over {}. Intervals are 95%.", units(pair))
+/// How many of the networks, or repeats, the table's differences cover.
+fn coverage(pair: &Matchup) -> String {
+    let counts = || telling(pair).map(|it| it.found.paired).filter(|&count| count > 0);
+    let units = units(pair);
+    match counts().min().zip(counts().max()) {
+        None => format!("none of {units}"),
+        Some((least, _)) if least == pair.count => units,
+        Some((least, most)) if least == most => format!("{least} of {units}"),
+        Some((least, most)) => format!("{least} to {most} of {units}, depending on the figure"),
+    }
+}
+
+fn legend(pair: &Matchup) -> Vec<String> {
+    let [abr, against] = brief_names(pair);
+    let setting = pair.abr[abr.len()..].trim_start_matches(", ").trim_start_matches(" in ");
+    let setting = if setting.is_empty() { String::new() } else { format!(", for {setting}") };
+    let caveat = telling(pair).find(|it| needs_caveat(&it.found)).map(|it| {
+        let name = if it.found.standing == Standing::FinishesLess { abr } else { against };
+        format!("* But {name} has the worse record of failures and time-outs.")
+    });
+    let forfeits = if pair.unfinished + pair.against_unfinished > 0 {
+        " Failing or timing out more often is a loss there, whatever the figure."
+    } else {
+        ""
+    };
+    let lines = [
+        Some(format!("A is {abr} and B is {against}{setting}.")),
+        caveat,
+        Some(format!("Differences are paired over {}. Intervals are 95%.", coverage(pair))),
+        pair.averages_points
+            .then(|| "A network's sweep points are averaged, and count as one.".into()),
+        Some(format!("W/T/L counts where A won, tied and lost.{forfeits}")),
+    ];
+    lines.into_iter().flatten().collect()
 }
 
 fn answer(pair: &Matchup, figure: Figure) -> String {
@@ -144,5 +197,5 @@ fn answer(pair: &Matchup, figure: Figure) -> String {
     });
     let left_out = pair.count - wins - found.ties - losses;
     let rest = (left_out > 0).then(|| format!(" They cannot be compared on {left_out}."));
-    verdict + &tally + &rest.unwrap_or_default() + &endings.unwrap_or_default()
+    verdict + &endings.unwrap_or_default() + &tally + &rest.unwrap_or_default()
 }

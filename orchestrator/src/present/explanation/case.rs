@@ -20,7 +20,7 @@ pub(crate) struct Finding<'a> {
     pub(crate) cause: Cause,
     /// Whether it is told in full, or only counted.
     pub(crate) is_told: bool,
-    /// On the lowest rung from the decision that led to it.
+    /// On the lowest rung from the request that led to it.
     pub(crate) lowest: Option<Outlook>,
 }
 

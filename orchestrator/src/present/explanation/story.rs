@@ -76,9 +76,16 @@ pub(super) fn link(Finding { wait, link, .. }: &Finding<'_>, case: &Case<'_>) ->
     sentences([
         Some(format!("{capacity}{}.", outage.unwrap_or_default())),
         Some(format!("{}{}.", listed(&shares), tcp.unwrap_or_default())),
-        (link.round_trips_s > 0.0)
-            .then(|| format!("Round trips took {}.", seconds(link.round_trips_s))),
+        (link.round_trips_s > 0.0).then(|| round_trips(wait, link.round_trips_s)),
     ])
+}
+
+/// The time that a failed request took is told with the failures.
+fn round_trips(wait: &Wait<'_>, total_s: f64) -> String {
+    match wait.awaited.iter().filter(|it| it.outcome != "failed").count() {
+        1 => format!("One request's round trip took {}.", seconds(total_s)),
+        count => format!("The round trips of {count} requests took {} in all.", seconds(total_s)),
+    }
 }
 
 pub(super) fn then(Finding { wait, link, .. }: &Finding<'_>, case: &Case<'_>) -> Option<String> {

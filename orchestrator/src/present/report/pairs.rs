@@ -20,13 +20,23 @@ pub(super) struct Pairs {
 }
 
 /// The places of the group and its reference, what they are paired over and how many of those, their
-/// sessions that failed or timed out, and their differences in the order of [`Figure::ALL`].
+/// sessions that failed or timed out, their differences in the order of [`Figure::ALL`], and whether
+/// a sweep's points were averaged.
 #[derive(Serialize)]
-struct PairSummary([usize; 2], Over, usize, [usize; 2], Vec<Option<Brief>>);
+struct PairSummary([usize; 2], Over, usize, [usize; 2], Vec<Option<Brief>>, bool);
 
-/// The standing, difference, interval, wins, ties and losses.
+/// The standing, difference, interval, wins, ties, losses and, if it differs, the standing by the
+/// figure alone.
 #[derive(Clone, Serialize)]
-struct Brief(Standing, Option<Compact<6>>, Option<[Compact<6>; 2]>, usize, usize, usize);
+struct Brief(
+    Standing,
+    Option<Compact<6>>,
+    Option<[Compact<6>; 2]>,
+    usize,
+    usize,
+    usize,
+    #[serde(skip_serializing_if = "Option::is_none")] Option<Standing>,
+);
 
 impl Pairs {
     pub(super) fn of(groups: &[Group<'_>]) -> Self {
@@ -50,10 +60,12 @@ impl Pairs {
                 let Difference { standing, difference, interval, wins, ties, losses, .. } = it;
                 let (difference, interval) =
                     (difference.map(Compact), interval.map(|it| it.map(Compact)));
+                let alone = Some(it.figure_standing).filter(|&alone| alone != standing);
                 figures[figure as usize] =
-                    Some(Brief(standing, difference, interval, wins, ties, losses));
+                    Some(Brief(standing, difference, interval, wins, ties, losses, alone));
             }
-            PairSummary([group, reference], pair.over, pair.count(), pair.unfinished(), figures)
+            let (places, unfinished) = ([group, reference], pair.unfinished());
+            PairSummary(places, pair.over, pair.count(), unfinished, figures, pair.averages_points)
         };
         Self { reference_count, listed: places.into_par_iter().map(summary).collect() }
     }

@@ -57,11 +57,10 @@ pub(crate) fn explain(
     };
     let video = cell.as_ref().map(|cell| &*cell.video_of(row.player).content);
     let simulator = cell.filter(|_| is_replayed);
-    let lowest = |undecided_s: f64, start: Start| match &simulator {
-        Some(cell) => Some(Outlook::simulated(
-            replay::on_lowest_rung(cell, row.player, undecided_s),
-            &setting,
-        )),
+    let lowest = |start: Start| match &simulator {
+        Some(cell) => {
+            Some(Outlook::simulated(replay::on_lowest_rung(cell, row.player, start.at_s), &setting))
+        }
         None => Outlook::estimated(start, (row, &log), &setting, capacity.as_ref()?, video),
     };
     let finding = |wait| {
@@ -84,7 +83,7 @@ pub(crate) fn explain(
         stall.is_told = true;
         stall.lowest = stall.wait.video.first().and_then(|it| {
             let (at_s, buffer_s) = (it.requested_s, Some(it.buffer_before_s));
-            lowest(stall.wait.undecided_s(), Start { at_s, segment: it.segment, buffer_s })
+            lowest(Start { at_s, segment: it.segment, buffer_s })
         });
     });
     let has_waits = startup.is_some() || !stalls.is_empty();
@@ -92,7 +91,7 @@ pub(crate) fn explain(
     let explanation = Explanation::of(&Case {
         row,
         setting,
-        lowest: has_waits.then(|| lowest(0.0, start)).flatten(),
+        lowest: has_waits.then(|| lowest(start)).flatten(),
         startup,
         stalls,
         basis: Basis {

@@ -53,17 +53,22 @@ impl Drop for Progress {
 }
 
 fn status(judge: &Judge, budget: usize, unit: Unit, elapsed: Duration) -> String {
-    let done = judge.play_count();
+    let (done, gap) = (judge.play_count(), judge.leader().map(|leader| leader.least_gap));
     let stage = match budget.checked_sub(done) {
         _ if done == 0 => format!("0 of {budget} plays done"),
         Some(left) => {
             let left_s = elapsed.as_secs_f64() * left as f64 / done as f64;
-            format!("{done} of {budget} plays done, {} left", span(left_s))
+            format!(
+                "{done} of {budget} plays done, {} left before shrinking and checking",
+                span(left_s)
+            )
         }
-        None => "Shrinking".into(),
+        // Only a trace with a gap is shrunk.
+        None if gap.is_some_and(|gap| gap > 0.0) => "Shrinking and checking".into(),
+        None => "Finishing the search".into(),
     };
-    match judge.leader() {
-        Some(leader) => format!("{stage}; the best gap so far is {}", unit.show(leader.least_gap)),
+    match gap {
+        Some(gap) => format!("{stage}; the best gap so far is {}", unit.show(gap)),
         None => stage,
     }
 }

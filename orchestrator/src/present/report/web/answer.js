@@ -5,7 +5,7 @@ const TILED = "utility qoe_lin bitrate_kbps bitrate_change_kbps rebuffer_ratio s
 /** The unit as it follows a number. A difference of percentages is in points. */
 function unitAfter({ unit }) {
   if (unit === "%") return " percentage points";
-  return unit === "per segment" || unit.endsWith("index") ? "" : ` ${unit}`;
+  return unit.startsWith("per ") || unit.endsWith("index") ? "" : ` ${unit}`;
 }
 
 /** Two labels without the mix, video, buffer and players that they share, and then those. */
@@ -21,9 +21,10 @@ function briefNames(a, b) {
   return [...names, a.label.slice(names[0].length).replace(/^(, | in )/, "")];
 }
 
-/** The verdict on one pair, and the evidence for it. A winner is named first. */
+/** The verdict on one pair, and the evidence for it. A winner, or else the leader, is named first. */
 function answerOf(difference, figure) {
-  const isTurned = !isAhead(difference);
+  const leads = difference.standing === "unsettled" && difference.mean * merit(figure) > 0;
+  const isTurned = !isAhead(difference) && !leads;
   const it = isTurned ? differenceOf(difference.reference, difference.group, figure) : difference;
   const [first, second, setting] = briefNames(it.group, it.reference);
   const [what, amount] = [midSentence(figure), fine(Math.abs(it.mean), figure) + unitAfter(figure)];
@@ -53,6 +54,7 @@ function answerOf(difference, figure) {
     setting && `This is for ${setting}.`,
     it.unfinished.some(Boolean) &&
       `${second} failed or timed out in ${counted(it.unfinished[1], "session")}, and ${first} in ${number(it.unfinished[0])}.`,
+    it.isSwept && "A network's sweep points are averaged, and count as one.",
     `Of ${counted(it.count, it.noun)}, ${first} wins ${wins}, ties ${ties} and loses ${losses}.`,
     leftOut > 0 && `They cannot be compared on ${number(leftOut)}.`,
     size,
@@ -97,17 +99,18 @@ function tiles({ group, reference }) {
   const tile = (figure) => {
     const it = figure && differenceOf(group, reference, figure);
     if (!it) return null;
-    const side = [isAhead(it), isBehind(it)].indexOf(true);
+    const side = ["better", "worse"].indexOf(it.figureStanding);
     const winner = [group, reference][side];
     const unit = unitAfter(figure).replace("percentage ", "");
     const lead = Number.isFinite(it.mean) && signed(side === 0 ? it.mean : -it.mean, figure) + unit;
-    const reason = isByFinishing(it) && "by finishing";
+    const finishesLess = [isBehind, isAhead][side]?.(it);
+    const caveat = finishesLess && "but it has the worse record of failures and time-outs";
     return html("div", {}, [
       note(figure.title),
       winner
         ? html("p", { class: "winner" }, sample(winner.label), names[side])
-        : html("p", {}, it.standing),
-      winner && note([reason, lead].filter(Boolean).join(", at ")),
+        : html("p", {}, it.figureStanding),
+      winner && note([lead, caveat].filter(Boolean).join(", ")),
     ]);
   };
   return [

@@ -19,19 +19,20 @@ function facts() {
     `seed ${data.seed}`,
     `testbed ${data.tool_version}`,
   ];
+  const transports = view === data && data.transports;
   const settings = [
     setting("Video", view.videos),
     setting(
       "Buffer",
       view.buffers_s.toSorted((a, b) => a - b).map((it) => `${it} s`),
     ),
-    setting("Transport", view.transport_names),
+    !transports && setting("Transport", view.transport_names),
   ];
   const joined = (parts) => parts.filter(Boolean).join(" · ");
   return [
     html("p", {}, joined(settings)),
     note(joined(run)),
-    view === data && data.transports && note(data.transports),
+    transports && note(transports),
     data.synthetic && note(data.synthetic),
     view.outside_count > 0 &&
       note(

@@ -9,13 +9,14 @@ const OPPOSITES = {
 
 /** The pairs of a view, with their parts named. */
 function pairsIn({ pairs }) {
-  return pairs.listed.map(([[group, reference], over, count, unfinished, figures]) => ({
+  return pairs.listed.map(([[group, reference], over, count, unfinished, figures, isSwept]) => ({
     group,
     reference,
     over,
     count,
     unfinished,
     figures,
+    isSwept,
   }));
 }
 
@@ -24,14 +25,17 @@ function differenceOf(group, reference, figure) {
   const [first, second] = [reference.index, group.index].sort((a, b) => a - b);
   const pair = pairs.find((it) => it.reference === first && it.group === second);
   if (!pair?.figures[figure.index]) return null;
-  const [standing, stored, ends, ...tally] = pair.figures[figure.index];
+  const [standing, stored, ends, won, tied, lost, alone = standing] = pair.figures[figure.index];
   const isTurned = pair.group !== group.index;
   const factor = isTurned ? -figure.scale : figure.scale;
   const inOrder = (list) => (isTurned ? list.toReversed() : list);
-  const [wins, ties, losses] = inOrder(tally);
+  const [wins, ties, losses] = inOrder([won, tied, lost]);
+  const turned = (it) => (isTurned && OPPOSITES[it]) || it;
   return {
     ...{ group, reference, wins, ties, losses },
-    standing: (isTurned && OPPOSITES[standing]) || standing,
+    standing: turned(standing),
+    figureStanding: turned(alone),
+    isSwept: pair.isSwept,
     mean: stored === null ? NaN : stored * factor,
     interval: ends && inOrder(ends).map((end) => end * factor),
     unfinished: inOrder(pair.unfinished),

@@ -232,8 +232,10 @@ function sweepCard() {
       " A level line is an algorithm that does not sweep this key.",
     sweep.cell_count > sweep.cells.length &&
       ` These are the first ${number(sweep.cells.length)} of ${number(sweep.cell_count)} points; sessions.csv has them all.`,
-    sweep.notes.map((sentence) => ` ${sentence}`),
   ];
+  const lead = () =>
+    sweep.notes.length > 0 &&
+    html("p", {}, html("strong", {}, "This chart leaves some results out. "), sweep.notes.join(" "));
   const controls = [
     figureSelect,
     keys.length > 1 && [axesSelect, seriesSelect, held.map((it) => it.select)],
@@ -244,6 +246,6 @@ function sweepCard() {
       .join(" and ")}`;
   return card(
     "",
-    panel({ heading: html("h2", {}, "Sweep"), controls, name, subject, caption, chart }),
+    panel({ heading: html("h2", {}, "Sweep"), controls, name, subject, lead, caption, chart }),
   );
 }

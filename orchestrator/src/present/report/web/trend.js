@@ -65,11 +65,11 @@ function trendChart(figure, width, theme) {
   ];
   const alarm = { fill: "none", stroke: theme.series[VERMILION], "stroke-width": 1.5 };
   const ring = (x, y) => svg("circle", { cx: x, cy: y, r: 8, ...alarm });
-  const limitMark = (x, y) => rule(x - 9, y, x + 9, y, alarm.stroke, { "stroke-width": 2 });
+  const limitMark = (x, y, colour) => rule(x - 5, y, x + 5, y, colour, { "stroke-width": 3 });
   if (ofMeans.flat().length > 0) {
     entries.push(
       { text: "Mean that regressed", key: ring },
-      { text: "End of its tolerance", key: limitMark },
+      { text: "End of its tolerance, in its colour", key: (x, y) => limitMark(x, y, theme.muted) },
     );
   }
   const key = legend(entries, width);
@@ -123,17 +123,22 @@ function trendChart(figure, width, theme) {
       ];
     });
   });
-  const regressions = ofMeans.map((found, index) =>
-    found.map((it) => {
+  const regressions = ofMeans.map((found, index) => {
+    // A night's bars stand side by side, so that none hides another.
+    const owners = [...new Set(found.map((it) => it.abr))];
+    const pitch = Math.min(14, band / owners.length);
+    return found.map((it) => {
       const [now, limit] = [pinned(y, it.head * figure.scale), y(limitOf(it, figure))];
+      const across = x(index) + (owners.indexOf(it.abr) - (owners.length - 1) / 2) * pitch;
+      const { colour } = labels.includes(it.abr) ? look(it.abr, theme) : { colour: theme.muted };
       return svg("g", {}, [
         tip(regressionText(it, figure)),
-        rule(x(index), limit, x(index), now, alarm.stroke, { "stroke-dasharray": "2 2" }),
-        limitMark(x(index), limit),
+        rule(across, limit, x(index), now, colour, { "stroke-dasharray": "2 2" }),
+        limitMark(across, limit, colour),
         ring(x(index), now),
       ]);
-    }),
-  );
+    });
+  });
   return { marks: [key.marks, axes, verdicts, curves, regressions], height };
 }
 
