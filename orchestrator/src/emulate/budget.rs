@@ -65,8 +65,12 @@ pub(super) fn jobs_within_files(matrix: &Matrix, open_file_limit: u64) -> usize 
 }
 
 /// How many of the matrix's heaviest cells fit in the machine's cores.
+///
+/// A thread that loses its core to another waits for milliseconds. Speed would multiply that past
+/// 20 ms, so above real time one core is left for everything else.
 pub(crate) fn default_live_jobs(matrix: &Matrix, speed: f64) -> usize {
-    ((core_count() as f64 * CORE_SHARE / heaviest_cores(matrix, speed)) as usize).max(1)
+    let cores = (core_count() - usize::from(speed > 1.0)).max(1);
+    ((cores as f64 * CORE_SHARE / heaviest_cores(matrix, speed)) as usize).max(1)
 }
 
 /// How `jobs` cells at once are to be run.
@@ -80,7 +84,8 @@ pub(super) struct Plan {
 /// speed multiplies it, and then the threads poll. They do not if
 /// other programs play too or packets move, since those need the cores.
 ///
-/// With more cells than fit, links go over to fewer and larger chunks if no player could tell.
+/// With more cells than fit, links go over to fewer and larger chunks if no player could tell. They
+/// do not at speed, where a chunk is often late for the player's look.
 pub(super) fn plan(matrix: &Matrix, speed: f64, jobs: usize, may_poll: bool) -> Plan {
     let load_cores = jobs as f64 * heaviest_cores(matrix, speed);
     let mut members = matrix.scenario.entries.iter().flat_map(|entry| &entry.members);
@@ -93,8 +98,8 @@ pub(super) fn plan(matrix: &Matrix, speed: f64, jobs: usize, may_poll: bool) -> 
     } else {
         (most, Idling::Sleep)
     };
-    let is_sparse =
-        jobs > default_live_jobs(matrix, speed) && cells(matrix).all(suits_sparse_chunks);
+    let is_crowded = speed <= 1.0 && load_cores > core_count() as f64 * CORE_SHARE;
+    let is_sparse = is_crowded && cells(matrix).all(suits_sparse_chunks);
     let pace = Pace::new(speed);
     let pace = if is_sparse { pace.in_chunks_of(SPARSE_CHUNKS_PER_S.recip()) } else { pace };
     Plan { threads, idling, pace }
@@ -144,4 +149,39 @@ fn cores_needed(cell: &Cell<'_>, speed: f64) -> f64 {
         + transfers * (chunks_per_s * speed).min(MAX_CHUNKS_PER_REAL_S) * CORE_S_PER_CHUNK
         + carried_bps / 8.0 * speed * CORE_S_PER_BYTE
         + real_players.count() as f64 * CORES_PER_REAL_PLAYER
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::experiment::scenario::{Document, Scenario};
+    use crate::simulate::SimulatorLab;
+
+    const CROWD: usize = 10_000_000;
+
+    fn matrix(keys: &str) -> Matrix {
+        let document = Document::parse(Path::new("s.yaml"), &format!("network: 4Mbps\n{keys}"));
+        Matrix::new(Scenario::from_document(document.unwrap()).unwrap(), &SimulatorLab).unwrap()
+    }
+
+    #[test]
+    fn threads_poll_only_at_speed_and_if_they_may() {
+        let polls = |speed, may_poll| plan(&matrix(""), speed, 1, may_poll).idling == Idling::Poll;
+        assert_eq!(polls(10.0, true), core_count() > 1);
+        assert!(!polls(10.0, false) && !polls(1.0, true));
+    }
+
+    #[test]
+    fn chunks_grow_only_in_a_crowd_of_players_that_cannot_tell() {
+        let is_sparse =
+            |keys, speed, jobs| plan(&matrix(keys), speed, jobs, true).pace != Pace::new(speed);
+        assert!(is_sparse("", 1.0, CROWD));
+        assert!(!is_sparse("", 1.0, default_live_jobs(&matrix(""), 1.0)));
+        assert!(!is_sparse("", 10.0, CROWD));
+        for keys in ["players: 2", "audio: true", "live: {}\nduration: 1m"] {
+            assert!(!is_sparse(keys, 1.0, CROWD), "{keys}");
+        }
+    }
 }

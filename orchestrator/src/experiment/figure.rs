@@ -55,8 +55,8 @@ macro_rules! figures {
 }
 
 figures! {
-    Utility "utility": Higher, "Utility", "per segment", 1.0, 3;
-    OptimalUtility "optimal_utility": Higher, "Offline bound", "utility per segment", 1.0, 3;
+    Utility "utility": Higher, "Utility", "per second", 1.0, 3;
+    OptimalUtility "optimal_utility": Higher, "Offline bound", "utility per second", 1.0, 3;
     QoeLin "qoe_lin": Higher, "Linear QoE", "Mbit/s", 1.0, 3;
     BitrateKbps "bitrate_kbps": Higher, "Bitrate", "kbit/s", 1.0, 0;
     BitrateChangeKbps "bitrate_change_kbps": Lower, "Bitrate change", "kbit/s", 1.0, 0;

@@ -198,10 +198,16 @@ impl Trace {
     }
 
     pub(crate) fn piece_at(&self, at_s: f64) -> Piece {
+        let (lap, index) = self.place_at(at_s);
+        self.piece(lap, index)
+    }
+
+    /// The lap, and the index of the step.
+    fn place_at(&self, at_s: f64) -> (f64, usize) {
         let lap = (at_s / self.duration_s()).floor().max(0.0);
         let within_s = at_s - lap * self.duration_s();
         let inner = &self.points[1..self.points.len() - 1];
-        self.piece(lap, inner.partition_point(|point| point.start_s <= within_s))
+        (lap, inner.partition_point(|point| point.start_s <= within_s))
     }
 
     pub(crate) fn piece_carrying(&self, bytes: f64) -> Piece {
@@ -215,10 +221,9 @@ impl Trace {
     /// As [`Self::piece_at`], for a time that is no earlier than `from`.
     #[inline(always)]
     pub(crate) fn later_piece_at(&self, from: &Piece, at_s: f64) -> Piece {
-        match self.walk(from, |point| point.start_s, |end_s| at_s < end_s) {
-            Some((lap, index)) => self.piece(lap, index),
-            None => self.piece_at(at_s),
-        }
+        let near = self.walk(from, |point| point.start_s, |end_s| at_s < end_s);
+        let (lap, index) = near.unwrap_or_else(|| self.place_at(at_s));
+        self.piece(lap, index)
     }
 
     /// When the trace will have carried `bytes`, which is no earlier than `from`.

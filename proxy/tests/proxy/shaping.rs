@@ -65,6 +65,20 @@ async fn parallel_bodies_share_one_limit() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn long_chunks_show_the_same_bytes_every_100_ms_and_end_at_the_same_time() {
+    let pace = Pace::new(1.0).on_tokio_timers();
+    for pace in [pace, pace.in_chunks_of(0.1)] {
+        let link = Link::new(trace(&[(60.0, 8000.0)], 0.0), pace);
+        let download = tokio::spawn(download_s(proxy(&link), 450_000));
+        for tenths in 1..=4 {
+            sleep(Duration::from_millis(100)).await;
+            assert!(link.stats().sent_bytes.abs_diff(tenths * 100_000 - 5000) < 20, "{pace:?}");
+        }
+        assert_at(download.await.unwrap().1, 0.45);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_body_speeds_up_when_its_competitor_ends() {
     let proxy = proxy(&link(&[(60.0, 8000.0)], 0.0));
     let (short, long) =

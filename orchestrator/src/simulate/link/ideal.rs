@@ -52,7 +52,7 @@ impl IdealLink {
     fn set(&mut self, connection: usize, state: Connection) {
         (self.connections[connection], self.has_changed) = (state, true);
         if let Some(crowd) = &mut self.crowd {
-            crowd.set(connection, state);
+            crowd.set(connection, &self.connections[connection]);
         }
     }
 
@@ -109,8 +109,8 @@ impl IdealLink {
 }
 
 impl Crowd {
-    fn set(&mut self, connection: usize, state: Connection) {
-        let (answer_s, end_bytes) = match state {
+    fn set(&mut self, connection: usize, state: &Connection) {
+        let (answer_s, end_bytes) = match *state {
             Connection::Idle { .. } => (f64::INFINITY, f64::INFINITY),
             Connection::Asking { answer_s, .. } => (answer_s, f64::INFINITY),
             Connection::Receiving { flow, .. } => (f64::INFINITY, flow.end_share_bytes()),
