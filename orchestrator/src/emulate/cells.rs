@@ -22,6 +22,7 @@ use super::player::play_watched;
 use super::real_players::RealPlayerSession;
 use super::runtimes::Runtimes;
 use super::{budget, origin};
+use crate::experiment::input::video::Source;
 use crate::experiment::matrix::Matrix;
 use crate::present::live_sessions::LiveSessions;
 use crate::results::score::{self, Played};
@@ -202,8 +203,13 @@ impl LiveRun {
         } else {
             start()
         }?;
-        let client = Client::through_proxy(proxy).await.context("cannot connect to the proxy")?;
-        let credentials = cell.video_of(player).source.session_credentials();
+        let source = &cell.video_of(player).source;
+        let client = match source {
+            Source::Filler => Client::through_proxy_for_short_heads(proxy).await,
+            _ => Client::through_proxy(proxy).await,
+        };
+        let client = client.context("cannot connect to the proxy")?;
+        let credentials = source.session_credentials();
         Ok(ReadyPlayer::Ours(Box::new(playback), client.with_credentials(credentials)))
     }
 

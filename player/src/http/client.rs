@@ -20,7 +20,8 @@ use super::Credentials;
 
 const MAX_REDIRECTS: usize = 10;
 /// hyper would grow each buffer to 400 kB, which a thousand players cannot afford.
-const MAX_READ_BUFFER_BYTES: usize = 16 * 1024;
+/// It is also the limit on a response's head.
+const MAX_READ_BUFFER_BYTES: usize = 32 * 1024;
 const MAX_QUOTED_CHARS: usize = 300;
 /// Parts of the names of headers that hold a credential, such as `Authorization` and `X-Api-Key`.
 const CREDENTIAL_WORDS: [&str; 6] = ["auth", "cookie", "key", "password", "secret", "token"];
@@ -110,7 +111,13 @@ pub struct Client {
 #[derive(Clone)]
 enum Route {
     Outbound(Arc<Outbound<Full<Bytes>>>),
-    Proxy { address: SocketAddr, kept: Arc<Mutex<Option<SendRequest<Full<Bytes>>>>> },
+    Proxy { proxy: Proxy, kept: Arc<Mutex<Option<SendRequest<Full<Bytes>>>>> },
+}
+
+#[derive(Clone, Copy)]
+struct Proxy {
+    address: SocketAddr,
+    buffer_bytes: usize,
 }
 
 impl Client {
@@ -133,14 +140,23 @@ impl Client {
     /// A client that hands every URL, HTTPS too, to the forward proxy at `address`, one at a time.
     /// It connects now, so that the first request does not pay for it.
     pub async fn through_proxy(address: SocketAddr) -> Result<Self, HttpError> {
-        let kept = Arc::new(Mutex::new(Some(connect(address).await?)));
-        Ok(Self { route: Route::Proxy { address, kept }, credentials: Credentials::default() })
+        Self::through(Proxy { address, buffer_bytes: MAX_READ_BUFFER_BYTES }).await
+    }
+
+    /// The same in less memory, for responses whose heads are known to be under 16 kB.
+    pub async fn through_proxy_for_short_heads(address: SocketAddr) -> Result<Self, HttpError> {
+        Self::through(Proxy { address, buffer_bytes: MAX_READ_BUFFER_BYTES / 2 }).await
+    }
+
+    async fn through(proxy: Proxy) -> Result<Self, HttpError> {
+        let kept = Arc::new(Mutex::new(Some(connect(proxy).await?)));
+        Ok(Self { route: Route::Proxy { proxy, kept }, credentials: Credentials::default() })
     }
 
     /// A clone whose requests can be in flight beside this one's.
     pub fn with_own_connection(&self) -> Self {
         let route = match &self.route {
-            &Route::Proxy { address, .. } => Route::Proxy { address, kept: Arc::default() },
+            &Route::Proxy { proxy, .. } => Route::Proxy { proxy, kept: Arc::default() },
             pooled @ Route::Outbound(_) => pooled.clone(),
         };
         Self { route, credentials: self.credentials.clone() }
@@ -247,7 +263,7 @@ impl Client {
     ) -> Result<http::Response<Incoming>, HttpError> {
         match &self.route {
             Route::Outbound(client) => client.send(request).await.map_err(transport),
-            Route::Proxy { address, kept } => {
+            Route::Proxy { proxy, kept } => {
                 let mut previous = kept.lock().unwrap_or_else(PoisonError::into_inner).take();
                 // A cancelled download closes its connection, and then it never becomes ready.
                 if let Some(sender) = &mut previous
@@ -257,7 +273,7 @@ impl Client {
                 }
                 let mut sender = match previous {
                     Some(sender) => sender,
-                    None => connect(*address).await?,
+                    None => connect(*proxy).await?,
                 };
                 let response = sender.send_request(request).await.map_err(transport)?;
                 *kept.lock().unwrap_or_else(PoisonError::into_inner) = Some(sender);
@@ -267,11 +283,13 @@ impl Client {
     }
 }
 
-async fn connect(address: SocketAddr) -> Result<SendRequest<Full<Bytes>>, HttpError> {
+async fn connect(
+    Proxy { address, buffer_bytes }: Proxy,
+) -> Result<SendRequest<Full<Bytes>>, HttpError> {
     let stream = TcpStream::connect(address).await.map_err(transport)?;
     stream.set_nodelay(true).map_err(transport)?;
     let (sender, connection) = http1::Builder::new()
-        .max_buf_size(MAX_READ_BUFFER_BYTES)
+        .max_buf_size(buffer_bytes)
         .handshake(TokioIo::new(stream))
         .await
         .map_err(transport)?;

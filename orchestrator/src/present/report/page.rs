@@ -84,7 +84,7 @@ impl Page {
     }
 }
 
-/// Without indentation and lines of comment, which are a quarter of it. No string spans lines.
+/// Without indentation and lines of comment, which are a quarter of it. No string's text spans lines.
 fn stripped(script: &str) -> String {
     let is_code =
         |line: &&str| !["//", "/**", "* ", "*/"].iter().any(|mark| line.starts_with(mark));
