@@ -2,6 +2,7 @@ import functools
 import os
 import signal
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -81,18 +82,27 @@ def test_failures_and_unmet_expectations_warn():
         sim(SHORT, expect={"bitrate_kbps": {"min": 1e6}})
 
 
-class Endless:
+class Slow:
     def choose(self, state):
-        while True:
-            pass
+        time.sleep(0.005)
+        return 0
 
 
-@pytest.mark.parametrize("abr", ["robust-mpc", Endless])
-def test_ctrl_c_stops_hours_of_work(abr):
+@pytest.fixture
+def ctrl_c_raises():
+    """A process that a shell started in the background ignores the signal."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+@pytest.mark.usefixtures("ctrl_c_raises")
+@pytest.mark.parametrize(("abr", "repeat"), [("robust-mpc", 5000), (Slow, 1)])
+def test_ctrl_c_stops_the_work_and_leaves_the_package_usable(abr, repeat):
     timer = threading.Timer(0.5, functools.partial(os.kill, os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        sim({"network": "dashif", "duration": "30m", "repeat": 100_000, "abr": abr})
+        sim({"network": "dashif", "duration": "30m", "repeat": repeat, "abr": abr})
     assert len(sim(SHORT)) == 1
 
 
